@@ -1,0 +1,73 @@
+/** Every error code of the protocol, with its HTTP status. Codes are stable; messages are not. */
+const STATUS = {
+  bad_request: 400,
+  invalid_path: 400,
+  invalid_geometry: 400,
+  invalid_format: 400,
+  invalid_quality: 400,
+  invalid_url: 400,
+  empty_body: 400,
+  size_mismatch: 400,
+  upload_aborted: 400,
+  too_many_files: 400,
+  invalid_receipt: 400,
+  token_missing: 401,
+  token_expired: 401,
+  token_invalid: 401,
+  token_out_of_scope: 401,
+  unauthorized: 401,
+  cross_site: 401,
+  forbidden: 403,
+  address_refused: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  timeout: 408,
+  offset_conflict: 409,
+  upload_expired: 410,
+  precondition_failed: 412,
+  too_large: 413,
+  type_not_accepted: 415,
+  geometry_not_allowed: 415,
+  range_not_satisfiable: 416,
+  unknown_host: 421,
+  source_too_large: 422,
+  result_too_large: 422,
+  upload_refused: 422,
+  internal: 500,
+  invalid_config: 500,
+  body_consumed: 500,
+  upstream_failed: 502,
+  busy: 503,
+  disk_full: 503,
+  store_unavailable: 503,
+  network: 503,
+  upstream_timeout: 504,
+} as const
+
+export type ErrorCode = keyof typeof STATUS
+
+// The ESM and CommonJS builds each hold a copy of the class; the brand makes `instanceof` span them.
+const BRAND = Symbol.for('attache-kit.error')
+
+/** `message` is safe to show to whoever made the request; `cause` is for the log. */
+export class AttacheError extends Error {
+  override readonly name = 'AttacheError'
+  readonly code: ErrorCode
+  readonly status: number
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown; status?: number }) {
+    super(message, options)
+    this.code = code
+    this.status = options?.status ?? STATUS[code]
+    Object.defineProperty(this, BRAND, { value: true })
+  }
+
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return BRAND in Object(value)
+  }
+}
+
+/** Quotes someone's text for a message: on one line, and short. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text)
+}

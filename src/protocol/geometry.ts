@@ -1,0 +1,74 @@
+import { AttacheError, quote } from './errors'
+
+export interface Size {
+  width: number
+  height: number
+}
+
+export interface Geometry {
+  mode: 'fit' | 'cover' | 'stretch' | 'crop' | 'percent' | 'area'
+  /** Pixels, or a percentage, or an area, by `mode`. 0 stands for a side that was left out. */
+  x: number
+  y: number
+  only?: '>' | '<'
+}
+
+const SHAPE = /^([<>^!]*)(?:(\d{1,12}(?:\.\d{1,8})?)(%?))?(?:(x)(\d{1,12}(?:\.\d{1,8})?)?)?([<>^!%@#]*)$/i
+// A `+` that was not escaped in a URL arrives as a space.
+const OFFSET = /(?<=[\dx<>^!%@#])(?:[+ -]\d+){1,2}(?=[<>^!%@#]*$)/i
+
+/** The most that a JPEG or a GIF can hold. */
+const LONGEST_SIDE = 65_535
+
+function modeOf(flags: string): Geometry['mode'] | undefined {
+  const modes = { '': 'fit', '^': 'cover', '!': 'stretch', '#': 'crop', '%': 'percent', '@': 'area' } as const
+  return modes[flags.replace(/[<>]/, '') as keyof typeof modes]
+}
+
+export function parseGeometry(text: string): Geometry {
+  const [, before = '', x = '', percent = '', cross, y = '', after = ''] =
+    (text.length <= 64 && SHAPE.exec(text.replace(OFFSET, ''))) || []
+  const flags = before + (after.includes('%') ? '' : percent) + after
+  const mode = modeOf(flags)
+  const only = /[<>]/.exec(flags)?.[0] as Geometry['only']
+  const valid =
+    mode &&
+    (x || y) &&
+    [x, y].every((side) => !side || (+side > 0 && (mode === 'percent' || !side.includes('.')))) &&
+    (mode !== 'crop' || (x && !only)) &&
+    (mode !== 'area' || !cross)
+  if (!valid) {
+    throw new AttacheError(
+      'invalid_geometry',
+      `${quote(text)} is not a geometry. Use original, W, Wx, xH or WxH (then > < ^ or !), WxH#, W#, N%, W%xH% or A@; in a URL, # is %23.`,
+    )
+  }
+  // ImageMagick reads these flags and then ignores them.
+  const ignored = mode === 'percent' || (mode === 'area' && only === '<')
+  return { mode, x: +x, y: +y, only: ignored ? undefined : only }
+}
+
+/** The size that ImageMagick gives for this geometry. For a crop, it is the size after cropping. */
+export function sizeFor({ width, height }: Size, { mode, x, y, only }: Geometry): Size {
+  const round = (side: number): number => Math.floor(side + 0.5)
+  const scaled = (factor: number): [number, number] => [round(factor * width), round(factor * height)]
+  const shrink = Math.sqrt(width * height) / Math.sqrt(x + 1e-6)
+  const [wide, high] = {
+    fit: () => scaled(Math.min(x / width || Infinity, y / height || Infinity)),
+    cover: () => scaled(Math.max((x || y) / width, (y || x) / height)),
+    stretch: () => [x || width, y || height],
+    crop: () => [x, y || x],
+    percent: () => [round(((x || y) * width) / 100), round(((y || x) * height) / 100)],
+    area: () => [Math.floor(width / shrink), Math.floor(height / shrink)],
+  }[mode]() as [number, number]
+  // As in ImageMagick, `<` leaves a picture as it is when the enlargement is too long to make at all.
+  if (only === '<' && Math.max(wide, high) > LONGEST_SIDE) return { width, height }
+  const bound = (side: number, source: number): number =>
+    Math.max(1, only === '>' ? Math.min(side, source) : only ? Math.max(side, source) : side)
+  return { width: bound(wide, width), height: bound(high, height) }
+}
+
+/** One spelling for all geometries that mean the same. */
+export function canonicalGeometry({ mode, x, y, only }: Geometry): string {
+  return `${mode}-${x}-${y}${only ?? ''}`
+}

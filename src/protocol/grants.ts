@@ -1,0 +1,48 @@
+import { type ByteSize, parseByteSize } from './byte-size'
+import { AttacheError } from './errors'
+import { FIELD_LIKE } from './paths'
+
+/** What one uploader may do. It can only tighten the host's limits. */
+export interface Grant {
+  maxBytes?: ByteSize
+  /** Content types, such as `image/*`. */
+  accept?: string | readonly string[]
+  /** Whose upload this is. It is signed into the receipt. */
+  subject?: string | number
+  /** Views of the file need a signature, or the app's `authorize.view`. */
+  private?: boolean
+}
+
+export interface CheckedGrant {
+  maxBytes?: number
+  accept?: readonly string[]
+  subject?: string
+  private?: true
+}
+
+export const TYPE_PATTERN = /^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/
+
+function refuse(fault: string): never {
+  throw new AttacheError('invalid_config', `A grant's ${fault}.`)
+}
+
+export function checkGrant({ maxBytes, accept, subject, private: secret }: Grant): CheckedGrant {
+  const grant: CheckedGrant = {}
+  if (maxBytes !== undefined) grant.maxBytes = parseByteSize(maxBytes) ?? refuse('maxBytes is a number, or like "25MB"')
+  if (accept !== undefined) {
+    grant.accept = String(accept)
+      .split(',')
+      .map((type) => type.trim().toLowerCase())
+    if (!grant.accept.every((type) => TYPE_PATTERN.test(type))) refuse('accept lists content types, such as "image/*"')
+  }
+  if (subject !== undefined) {
+    grant.subject = typeof subject === 'string' || typeof subject === 'number' ? String(subject) : ''
+    if (!grant.subject || FIELD_LIKE.test(grant.subject)) refuse('subject is an id, not empty and with no "&word="')
+  }
+  if (secret) grant.private = true
+  return grant
+}
+
+export function accepts(patterns: readonly string[] | undefined, type: string): boolean {
+  return !patterns || [type, `${type.split('/')[0]}/*`, '*/*'].some((match) => patterns.includes(match))
+}

@@ -1,0 +1,56 @@
+import { AttacheError, quote } from './errors'
+
+/** The folder in a store that holds our own records. No path leads into it. */
+export const OWN_FOLDER = '.attache/'
+export const PRIVATE_FOLDER = 'private/'
+
+/** Text that could pose as a field of its own in a receipt's signed text. */
+export const FIELD_LIKE = /&(?=\w+=)/
+
+const MAX_NAME_BYTES = 200
+const MAX_PATH_LENGTH = 1024
+
+// Letter case is ignored, since a store on macOS or Windows ignores it too.
+export const isPrivate = (path: string): boolean => /^private\//i.test(path)
+
+export function checkPath(path: string): string {
+  const fault =
+    (/(?:^|\/)\.{0,2}(?:\/|$)/.test(path) && 'has a ".", ".." or empty segment') ||
+    (path.includes('\0') && 'has a NUL') ||
+    (/^\.attache$|(?:^|\/)\.attache\//i.test(path) && `is inside the reserved folder ${OWN_FOLDER}`) ||
+    (path.length > MAX_PATH_LENGTH && `is longer than ${MAX_PATH_LENGTH} characters`)
+  if (fault) throw new AttacheError('invalid_path', `The path ${quote(path)} ${fault}. Use the path of a receipt.`)
+  return path
+}
+
+export const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1)
+
+/** With its dot, or ''. */
+export const extensionOf = (name: string): string => /(?<=.)\.[^./\s]{1,16}$/.exec(name)?.[0] ?? ''
+
+function cutTo(bytes: number, text: string): string {
+  return text.slice(0, new TextEncoder().encodeInto(text, new Uint8Array(bytes)).read)
+}
+
+/** The name under which an upload is stored, or undefined when none of it is usable. */
+export function cleanName(sent: string): string | undefined {
+  const name = sent.slice(Math.max(sent.lastIndexOf('/'), sent.lastIndexOf('\\')) + 1).replace(/[%\p{Cc}\p{Cs}]/gu, '_')
+  if (/^\s*\.{0,2}\s*$/.test(name)) return undefined
+  const extension = extensionOf(name)
+  const stem = name.slice(0, name.length - extension.length)
+  const cut = cutTo(MAX_NAME_BYTES - new TextEncoder().encode(extension).length, stem) + extension
+  // Replacing one `&` can complete the word after an earlier one, so take each run whole.
+  return cut.replace(/&[&\w]*=/g, (run) => (FIELD_LIKE.test(run) ? run.replaceAll('&', '_') : run))
+}
+
+export function randomHex(bytes: number): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(bytes)), (byte) => byte.toString(16).padStart(2, '0')).join(
+    '',
+  )
+}
+
+/** The folders of a new upload: 128 random bits, split so that no folder on disk grows large. */
+export function newFolder(secret: boolean | undefined): string {
+  const id = randomHex(16)
+  return `${secret ? PRIVATE_FOLDER : ''}${id.slice(0, 2)}/${id.slice(2, 4)}/${id.slice(4)}/`
+}

@@ -1,0 +1,86 @@
+import { AttacheError } from './errors'
+import { hmacSha1, keysOf, type Secret, sameText } from './hmac'
+import { checkPath, FIELD_LIKE } from './paths'
+
+/** What an app saves of an upload. Only `path` is needed to view it. */
+export interface AttacheFile {
+  path: string
+  content_type: string
+  /** The upright size of one frame, as `"1920x1080"`; null for what is no image. */
+  geometry: string | null
+  bytes: number
+  /** A base64 ThumbHash. */
+  placeholder?: string
+  subject?: string
+}
+
+export interface Receipt extends AttacheFile {
+  signature?: string
+}
+
+export interface VerifyOptions {
+  /** Refuses a receipt that was issued to anyone else, or to nobody. */
+  subject?: string | number
+  /** The files that the record has saved. A form may send one back, without a signature. */
+  existing?: AttacheFile | readonly AttacheFile[] | null
+}
+
+const text = (pattern: RegExp) => (value: unknown) => typeof value === 'string' && pattern.test(value)
+const plainText = (value: unknown): boolean => typeof value === 'string' && value !== '' && !FIELD_LIKE.test(value)
+
+// The signed text has no escaping, so only these shapes keep one field from passing as two.
+const SHAPES: Record<string, (value: unknown) => boolean> = {
+  path: plainText,
+  content_type: text(/^[\w.+-]+\/[\w.+-]+$/),
+  geometry: (value) => value === null || text(/^(?:\d+x\d+)?$/)(value),
+  bytes: (value) => (typeof value === 'number' ? Number.isSafeInteger(value) : text(/^\d{1,15}$/)(value)),
+  placeholder: text(/^[A-Za-z0-9+/]+={0,2}$/),
+  subject: plainText,
+}
+const anyField = (value: unknown): boolean =>
+  value === null || value === '' || Number.isInteger(value) || plainText(value)
+
+function signatureOf(key: string, fields: object): string {
+  const pairs = Object.entries(fields).sort(([a], [b]) => (a < b ? -1 : 1))
+  return hmacSha1(key, pairs.map(([name, value]) => `${name}=${value ?? ''}`).join('&'))
+}
+
+export function signReceipt(secret: Secret, file: AttacheFile): Receipt {
+  return { ...file, signature: signatureOf(keysOf(secret)[0], file) }
+}
+
+function refuse(fault: string): never {
+  throw new AttacheError('invalid_receipt', `The receipt ${fault}.`)
+}
+
+function fieldsOf(receipt: unknown): Record<string, unknown> {
+  let fields = receipt
+  try {
+    if (typeof receipt === 'string') fields = JSON.parse(receipt)
+  } catch {
+    refuse('is not JSON')
+  }
+  return fields && typeof fields === 'object' && 'path' in fields ? { ...fields } : refuse('has no path')
+}
+
+/** Checks a receipt that a browser sent, and gives the file to save. */
+export function verifyReceipt(secret: Secret, receipt: unknown, options: VerifyOptions = {}): AttacheFile {
+  const keys = keysOf(secret)
+  const { signature, multiple: _, ...fields } = fieldsOf(receipt)
+  const saved = [options.existing ?? []].flat().find((file) => file.path === fields.path)
+  if (saved) return saved
+
+  if (typeof signature !== 'string') refuse('has no signature')
+  for (const [name, value] of Object.entries(fields)) {
+    if (!/^\w{1,64}$/.test(name)) refuse('has a field with a malformed name')
+    if (!(Object.hasOwn(SHAPES, name) ? SHAPES[name] : anyField)?.(value)) refuse(`has a malformed ${name}`)
+  }
+  if (!keys.some((key) => sameText(signatureOf(key, fields), signature))) refuse('has a wrong signature')
+  // `subject: user?.id` with nobody logged in must not switch the check off.
+  if ('subject' in options && (options.subject == null || fields.subject !== String(options.subject))) {
+    refuse('was not issued to this subject')
+  }
+  const file = fields as unknown as AttacheFile
+  checkPath(file.path)
+  return { ...file, geometry: file.geometry || null, bytes: Number(file.bytes) }
+}

@@ -1,0 +1,80 @@
+import { jsonFromBase64, jsonToBase64 } from './base64'
+import { AttacheError } from './errors'
+import { type CheckedGrant, checkGrant, type Grant } from './grants'
+import { hmacSha1, keysOf, type Secret, sameText } from './hmac'
+import { randomHex } from './paths'
+
+export type Action = 'upload' | 'delete' | 'backup'
+
+export interface SignedParams {
+  uuid: string
+  expiration: string
+  hmac: string
+}
+
+export interface SignOptions extends Grant {
+  /** Seconds. Three hours by default. */
+  expiresIn?: number
+  scope?: Action | 'any'
+}
+
+const UUID = /^[A-Za-z0-9._~-]{1,512}$/
+/** `<scope>.<random>[.<grant as base64url JSON>]`. Any other uuid is a plain one, and may do everything. */
+const SCOPED = /^(upload|delete|backup|any)\.[^.]*(?:\.(.*))?$/
+
+export const nowInSeconds = (): number => Math.floor(Date.now() / 1000)
+
+export function expiryIn(seconds: number): string {
+  const expiry = String(nowInSeconds() + Math.ceil(seconds))
+  if (/^\d{10}$/.test(expiry)) return expiry
+  throw new AttacheError('invalid_config', `expiresIn is a number of seconds, not ${seconds}.`)
+}
+
+/** The query parameters that let a browser write. Call it on the server, where the secret is. */
+export function signParams(secret: Secret, options: SignOptions = {}): SignedParams {
+  const { expiresIn = 3 * 3600, scope = 'upload' } = options
+  const grant = checkGrant(options)
+  const parts = [scope, randomHex(12)]
+  if (Object.keys(grant).length) {
+    parts.push(jsonToBase64(grant).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', ''))
+  }
+  const uuid = parts.join('.')
+  if (!SCOPED.test(uuid)) throw new AttacheError('invalid_config', 'scope is upload, delete, backup or any.')
+  if (!UUID.test(uuid)) throw new AttacheError('invalid_config', 'The grant is too long. Shorten accept or subject.')
+  const expiration = expiryIn(expiresIn)
+  return { uuid, expiration, hmac: hmacSha1(keysOf(secret)[0], uuid + expiration) }
+}
+
+/** Gives the token's grant, or throws the reason that it does not allow `action`. */
+export function verifyToken(secret: Secret, token: Partial<SignedParams>, action: Action): CheckedGrant {
+  const { uuid, expiration, hmac } = token
+  if (!uuid || !expiration || !hmac) {
+    throw new AttacheError('token_missing', 'The token is missing. Send uuid, expiration and hmac, from signParams().')
+  }
+  if (!UUID.test(uuid) || !/^\d{10}$/.test(expiration)) {
+    throw new AttacheError(
+      'token_invalid',
+      'The token is wrong: uuid is up to 512 of A-Z a-z 0-9 . _ ~ - and expiration is ten digits of Unix seconds.',
+    )
+  }
+  if (!keysOf(secret).some((key) => sameText(hmacSha1(key, uuid + expiration), hmac))) {
+    throw new AttacheError('token_invalid', "The token's hmac is wrong. Sign it with this host's SECRET_KEY.")
+  }
+  if (Number(expiration) <= nowInSeconds()) {
+    throw new AttacheError('token_expired', 'The token has expired. Ask the app for a fresh one.')
+  }
+  const scope = SCOPED.exec(uuid)?.[1] ?? 'any'
+  if (scope !== 'any' && scope !== action) {
+    throw new AttacheError('token_out_of_scope', `The token is out of scope: it may ${scope}, not ${action}.`)
+  }
+  return grantOf(uuid)
+}
+
+export function grantOf(uuid: string): CheckedGrant {
+  const grant = SCOPED.exec(uuid)?.[2]
+  try {
+    return grant === undefined ? {} : checkGrant(jsonFromBase64(grant) as Grant)
+  } catch (cause) {
+    throw new AttacheError('token_invalid', 'The token is wrong: its grant cannot be read.', { cause })
+  }
+}

@@ -1,0 +1,116 @@
+import assert from 'node:assert/strict'
+import { existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { delimiter, join, resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { suite } from 'uvu'
+
+export { sleep }
+export const ROOT = resolve(import.meta.dirname, '../..')
+export const SAMPLES = resolve(ROOT, process.env.SAMPLES_DIR ?? '../shared/samples')
+
+const TEST_TIMEOUT_MS = 300_000
+const scratch = mkdtempSync(join(tmpdir(), 'attache-test-'))
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }))
+process.on('SIGTERM', () => process.exit(1))
+
+export const tempDir = () => mkdtempSync(join(scratch, 'd'))
+
+export function which(program) {
+  const folders = [join(ROOT, 'node_modules/.bin'), ...(process.env.PATH ?? '').split(delimiter)]
+  return folders.map((folder) => join(folder, program)).find((path) => existsSync(path))
+}
+
+const isThere = (need) => (need === 'samples' ? existsSync(SAMPLES) : which(need))
+
+let cleanups = []
+/** Runs when the test ends, or the suite if called from its set-up. Last in, first out. */
+export const after = (cleanup) => cleanups.push(cleanup)
+
+async function cleanUp() {
+  for (const cleanup of cleanups.splice(0).reverse()) await cleanup()
+}
+
+/** A uvu suite. `needs` names programs, or 'samples'; without one of them the suite is skipped by name. */
+export function describe(name, { needs = [], setUp }, define) {
+  const test = suite(name)
+  const missing = needs.filter((need) => !isThere(need))
+  if (missing.length) console.log(`\nSKIPPED ${name}: needs ${missing.join(' and ')}`)
+  const context = {}
+  let suiteCleanups = []
+  let ready
+  async function prepare() {
+    Object.assign(context, await setUp?.())
+    suiteCleanups = cleanups.splice(0)
+  }
+  test.after(() => {
+    cleanups = suiteCleanups
+    return cleanUp()
+  })
+  define((title, body) =>
+    (missing.length ? test.skip : test)(title, async () => {
+      const started = Date.now()
+      let timer
+      const timeout = new Promise((_, reject) => {
+        timer = setTimeout(reject, TEST_TIMEOUT_MS, new Error('The test did not end.'))
+      })
+      try {
+        ready ??= prepare()
+        await Promise.race([ready.then(() => body(context)), timeout])
+      } finally {
+        clearTimeout(timer)
+        await cleanUp()
+        if (Date.now() - started > 4000) console.log(`\nSLOW ${title}: ${Math.round((Date.now() - started) / 1000)} s`)
+      }
+    }))
+  test.run()
+}
+
+/** Waits until `check` stops throwing. */
+export async function eventually(check, seconds = 20) {
+  for (const deadline = Date.now() + seconds * 1000; ; await sleep(25)) {
+    try {
+      return await check()
+    } catch (error) {
+      if (Date.now() > deadline) throw error
+    }
+  }
+}
+
+/** Every file below a folder, but for the cache's ledger. */
+export function filesIn(folder) {
+  const names = existsSync(folder) ? readdirSync(folder, { recursive: true }) : []
+  const isFile = (name) => statSync(join(folder, name), { throwIfNoEntry: false })?.isFile()
+  return names.filter((name) => !name.includes('.defog/ledger') && isFile(name)).sort()
+}
+
+export const bytesIn = (folder) =>
+  filesIn(folder).reduce((sum, name) => sum + (statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0), 0)
+
+/** Asserts the protocol's error format, and gives the message. */
+export async function assertError(response, status, code, pattern = /./) {
+  const text = await response.text()
+  assert.equal(response.status, status, `${response.status} ${text.slice(0, 300)}`)
+  const { error, message } = JSON.parse(text)
+  assert.equal(error, code)
+  assert.match(message, pattern)
+  assert.match(response.headers.get('x-exception'), status === 401 ? /^Authorization failed$/ : /^[ -~]+$/)
+  assert.equal(response.headers.get('cache-control'), 'no-store')
+  assert.doesNotMatch(message, new RegExp(`${scratch}|node_modules|\\n\\s+at `))
+  return message
+}
+
+export function recordingLogger() {
+  const lines = []
+  const at = (level) => (fields, message) => lines.push({ level, message, ...fields })
+  return { lines, debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') }
+}
+
+/** A seeded generator of whole numbers below `limit`. */
+export function seeded(seed) {
+  let state = seed
+  return (limit) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0
+    return Math.floor((state / 2 ** 32) * limit)
+  }
+}

@@ -1,0 +1,169 @@
+import { join, resolve } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { CacheFull } from '../errors'
+import { type Logger, silentLogger } from '../logger'
+import { Books } from './books'
+import { asidePath, filesUnder, stampOf, statFile } from './disk'
+import { Draft } from './draft'
+import type { Entry } from './entries'
+import { Turns } from './turns'
+import { victimsFor } from './victims'
+
+export interface CacheSettings {
+  root: string
+  maxBytes?: number
+  logger?: Logger
+  /** Runs before the first use of the root. */
+  prepare?: () => void
+}
+
+/** Every process keeps the ledger in memory, at about half a kilobyte a file. */
+const MAX_FILES = 1_000_000
+const BATCH = 1000
+
+/** The cloud key within an entry's key, which starts with its store's scope. */
+export const cloudKeyOf = (entry: Pick<Entry, 'key'> | undefined): string =>
+  entry?.key.slice(entry.key.indexOf(':') + 1) ?? ''
+
+/** A folder of files under one byte limit, shared by every process that opens it. */
+export class Cache {
+  readonly root: string
+  maxBytes: number
+  readonly #logger: Logger
+  readonly #prepare: (() => void) | undefined
+  #books: Books | undefined
+  #turns: Turns | undefined
+  #recovery: Promise<void> | undefined
+
+  constructor({ root, maxBytes = Infinity, logger = silentLogger, prepare }: CacheSettings) {
+    this.root = resolve(root)
+    this.maxBytes = maxBytes
+    this.#logger = logger
+    this.#prepare = prepare
+  }
+
+  get books(): Books {
+    this.#books ??= new Books(this.root, (whole) => {
+      const recovery = Promise.resolve()
+        .then(() => this.reap())
+        .then(() => (whole ? undefined : this.adoptStrays()))
+        .catch((err: unknown) => this.#logger.warn({ err }, 'could not take stock of the cache'))
+        .finally(() => {
+          if (this.#recovery === recovery) this.#recovery = undefined
+        })
+      this.#recovery = recovery
+    })
+    return this.#books
+  }
+
+  get turns(): Turns {
+    this.#turns ??= new Turns(this.books, () => this.reap())
+    return this.#turns
+  }
+
+  get opened(): boolean {
+    return this.#books !== undefined
+  }
+
+  /** Catches up with the ledger. After a start or a wipe, the promise waits until the files on disk are counted. */
+  ready(): Promise<void> | undefined {
+    if (!this.#books) this.#prepare?.()
+    this.books.sync()
+    return this.#recovery
+  }
+
+  /** A new file at a fresh path. */
+  draft(key: string, name: string, state: 'draft' | 'editing' = 'draft'): Draft {
+    return this.draftAt(asidePath(name || key), key, name, state) ?? this.draft(key, name, state)
+  }
+
+  /** Takes over `place` and any file there, unless that is in use or another key's. */
+  draftAt(place: string, key: string, name: string, state: 'draft' | 'editing'): Draft | undefined {
+    return this.books.record('claim', place, key, name, state)
+      ? new Draft(this, place, { key, name, state })
+      : undefined
+  }
+
+  /** Throws unless evicting would leave room for `bytes`, beside what `own` bytes of it are already held for. */
+  checkRoom(key: string, bytes: number, own = 0): void {
+    const held = (): number => this.books.entries.bytes - this.books.entries.idleBytes - own
+    if (held() + bytes <= this.maxBytes) return
+    this.reap()
+    for (const entry of [...this.books.entries.kept]) {
+      if (!statFile(join(this.root, entry.path))) this.books.record('drop', entry.path, entry.state)
+    }
+    if (held() + bytes > this.maxBytes) throw new CacheFull(key, bytes, held(), this.maxBytes)
+  }
+
+  /** Evicts so that the draft at `place` can hold `bytes`, and reserves them. */
+  makeRoom(place: string, bytes: number): void {
+    const limit = this.maxBytes === Infinity ? null : this.maxBytes
+    for (let attempt = 1; ; attempt++) {
+      const draft = this.books.flush().at(place)
+      const own = draft?.bytes ?? 0
+      this.checkRoom(cloudKeyOf(draft), bytes, own)
+      const { entries } = this.books
+      // Other processes may take the room first, so ask for more each time.
+      const lacking = entries.bytes - own + bytes * Math.ceil(attempt / 4) - this.maxBytes
+      const victims = victimsFor(entries, Math.max(lacking, 0), entries.size > MAX_FILES)
+      const paths = victims.map((victim) => victim.path)
+      if (this.books.record('reserve', place, bytes, limit, paths)) {
+        if (paths.length) this.#logger.debug({ paths }, 'evicted')
+        return
+      }
+      if (attempt === 100) throw new CacheFull(cloudKeyOf(draft), bytes, entries.bytes, this.maxBytes)
+    }
+  }
+
+  /** Evicts the least recently used files until the cache holds `bytes` or less. */
+  async trim(bytes = this.maxBytes): Promise<void> {
+    for (;;) {
+      const entries = this.books.flush()
+      const victims = victimsFor(entries, Math.min(Math.max(entries.bytes - bytes, 0), 64 << 20), false)
+      if (!victims.length) return
+      const paths = victims.slice(0, BATCH).map((victim) => victim.path)
+      this.books.record('reserve', '', 0, null, paths)
+      await nextTurn()
+    }
+  }
+
+  /** Frees what dead processes held. What they were writing is set aside, never uploaded and never evicted. */
+  reap(): void {
+    for (const dead of this.books.deadOwners()) {
+      for (const { path, key, stamp } of this.books.record('reap', dead)) {
+        const draft = new Draft(this, path, { key, name: '', state: 'editing' })
+        const stats = statFile(draft.path)
+        if (!stats?.size || stampOf(stats) === stamp) draft.discard()
+        else
+          this.#logger.warn(
+            { key: cloudKeyOf({ key }), path: draft.setAside() },
+            'kept what a dead process was writing',
+          )
+      }
+    }
+  }
+
+  /** Counts the files on disk that the ledger lacks, so that they can be evicted. This is the only walk. */
+  async adoptStrays(): Promise<void> {
+    const strays: [path: string, bytes: number, used: number][] = []
+    const adopt = (): void => {
+      const files = strays.splice(0).sort((a, b) => a[2] - b[2])
+      // Our own work may have removed a file since the walk passed it.
+      const present = files.filter(([path]) => statFile(join(this.root, path)))
+      if (present.length)
+        this.books.record(
+          'adopt',
+          present.map(([path, bytes]) => [path, bytes]),
+        )
+    }
+    for await (const [path, { size, atimeMs }] of filesUnder(this.root)) {
+      if (!this.books.entries.at(path) && strays.push([path, size, atimeMs]) === BATCH) adopt()
+    }
+    adopt()
+  }
+
+  async close(): Promise<void> {
+    await this.#recovery
+    await this.#books?.close()
+  }
+}

@@ -1,0 +1,83 @@
+import { randomBytes } from 'node:crypto'
+import * as fs from 'node:fs'
+import { lstat, opendir } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { errnoOf } from '../errors'
+import { fitsOnDisk } from '../keys'
+
+/** Holds the ledger, derived files, and proxies that cannot be at their own path. No key maps into it. */
+export const OWN = '.defog'
+export const LEDGER = `${OWN}/ledger`
+const ASIDE = `${OWN}/files`
+const LARGE_BYTES = 16 << 20
+
+/** `<folder><key>`, if a file can have that name. */
+export function homeOf(folder: string, key: string): string | undefined {
+  const segments = (folder + key).split('/')
+  const fit = segments.every((segment) => fitsOnDisk(segment) && segment.toLowerCase() !== OWN)
+  return fit && Buffer.byteLength(key) <= 768 ? folder + key : undefined
+}
+
+/** A fresh path. It keeps the extension of `name`, which tools such as ffmpeg go by. */
+export function asidePath(name: string, id = randomBytes(10).toString('hex')): string {
+  return `${ASIDE}/${id.slice(0, 2)}/${id.slice(2)}${/\.[a-z\d]{1,10}$/i.exec(name)?.[0].toLowerCase() ?? ''}`
+}
+
+export function statFile(path: string): fs.Stats | undefined {
+  try {
+    const stats = fs.statSync(path, { throwIfNoEntry: false })
+    return stats?.isFile() ? stats : undefined
+  } catch (error) {
+    if (errnoOf(error) === 'ENOTDIR' || errnoOf(error) === 'ENAMETOOLONG') return undefined
+    throw error
+  }
+}
+
+export const stampOf = (stats: fs.Stats): string => `${stats.size}-${stats.mtimeMs}-${stats.ino}`
+
+/** Dates a file in the past, so that even a change within the same clock tick shows in its stamp. */
+export function stampFile(path: string, modified: number): string | undefined {
+  if (!statFile(path)) return undefined
+  fs.utimesSync(path, new Date(), new Date(Math.min(modified, Date.now() - 2000)))
+  return stampOf(fs.statSync(path))
+}
+
+/** Runs `make` with the file's folder in place. Anyone may remove an empty folder at any moment. */
+export function inFolder<T>(path: string, make: () => T): T {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      if (attempt > 1) fs.mkdirSync(dirname(path), { recursive: true })
+      return make()
+    } catch (error) {
+      if (errnoOf(error) !== 'ENOENT' || attempt === 6) throw error
+    }
+  }
+}
+
+/** Removes a file, and the folders that it leaves empty. A file that cannot be removed is left to `filesUnder`. */
+export function removeFile(root: string, path: string, bytes: number): void {
+  const file = join(root, path)
+  let fd: number | undefined
+  try {
+    // Freeing a large file's blocks is slow and happens at its last close, which can run off the event loop.
+    if (bytes > LARGE_BYTES) fd = fs.openSync(file, 'r')
+    fs.unlinkSync(file)
+  } catch {}
+  if (fd !== undefined) fs.close(fd, () => {})
+  try {
+    for (let up = dirname(path); up !== '.' && !up.startsWith(`${OWN}/`); up = dirname(up)) fs.rmdirSync(join(root, up))
+  } catch {}
+}
+
+/** Every file below the root, but for the ledger and other caches. */
+export async function* filesUnder(root: string, folder = ''): AsyncGenerator<[path: string, stats: fs.Stats]> {
+  for await (const item of (await opendir(join(root, folder)).catch(() => undefined)) ?? []) {
+    const path = folder + item.name
+    if (item.isDirectory()) {
+      if (path !== LEDGER && !fs.existsSync(join(root, path, LEDGER))) yield* filesUnder(root, `${path}/`)
+    } else {
+      const stats = await lstat(join(root, path)).catch(() => undefined)
+      if (stats?.isFile()) yield [path, stats]
+    }
+  }
+}

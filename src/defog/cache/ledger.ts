@@ -1,0 +1,228 @@
+import { Entries, type Entry, isIdle, type Sighting } from './entries'
+import type { Replica } from './shared-log'
+
+/** The rules of the cache. Each takes the owner who asks, and decides from the ledger alone, never from the disk. */
+class Rules {
+  entries = new Entries()
+  locks = new Map<string, string>()
+  /** When each owner last wrote. */
+  heard = new Map<string, number>()
+
+  #owned(owner: string, path: string): Entry | undefined {
+    const entry = this.entries.at(path)
+    return entry?.owner === owner && entry.state !== 'doomed' ? entry : undefined
+  }
+
+  #retire(owner: string, entry: Entry): void {
+    this.entries.update(entry, entry.pins ? { state: 'stale' } : { state: 'doomed', owner })
+  }
+
+  #setPins(owner: string, entry: Entry, pins: string[]): void {
+    this.entries.update(entry, { pins: pins.length ? pins : undefined })
+    const leaves = entry.state === 'stale' || (entry.state === 'ready' && (entry.transient || entry.spilled))
+    if (leaves && !entry.pins) this.#retire(owner, entry)
+  }
+
+  /** Takes a path: a free one, or one whose file nobody else is using. */
+  claim(owner: string, path: string, key: string, name: string, state: 'draft' | 'editing'): boolean {
+    const entry = this.entries.at(path)
+    if (!entry) this.entries.add({ path, key, name, bytes: 0, state, owner })
+    else if (isIdle(entry) && entry.path === path && (!entry.key || entry.key === key)) {
+      this.entries.update(entry, { key, name, state, owner })
+    } else return false
+    return true
+  }
+
+  /** Turns a proxy that only this owner has open, once, into a file that it may change. */
+  edit(owner: string, path: string): boolean {
+    const entry = this.entries.at(path)
+    if (entry?.state !== 'ready' || entry.pins?.length !== 1 || entry.pins[0] !== owner) return false
+    this.entries.update(entry, { state: 'editing', owner, pins: undefined })
+    return true
+  }
+
+  /** Sets a draft's size and evicts the victims, all or nothing. With no limit, it cannot fail for lack of room. */
+  reserve(owner: string, path: string, bytes: number, limit: number | null, victims: string[]): boolean {
+    const entry = this.#owned(owner, path)
+    const going = victims.flatMap((victim) => this.entries.at(victim) ?? []).filter(isIdle)
+    const after = going.reduce((sum, victim) => sum - victim.bytes, this.entries.bytes - (entry?.bytes ?? 0) + bytes)
+    if (limit !== null && after > limit) return false
+    for (const victim of going) this.#retire(owner, victim)
+    if (entry) this.entries.update(entry, { bytes })
+    return true
+  }
+
+  /** Makes a draft the current file of its name, open for its owner. `from` is the draft that was renamed to it. */
+  publish(owner: string, path: string, from: string, fields: Partial<Entry>, sighting: Sighting | null): boolean {
+    const [entry, origin] = [this.#owned(owner, path), this.#owned(owner, from)]
+    if (!entry || !origin || entry.void || origin.void) return false
+    const { key, name, bytes } = origin
+    const previous = fields.state === 'interrupted' ? undefined : this.entries.current(key, name)
+    const known = this.entries.sources.get(key)?.sighting
+    const outdated = sighting && known && known.asked > sighting.asked && known.version !== sighting.version
+    if (fields.state === 'ready' && (previous?.state === 'unsent' || outdated)) return false
+    if (origin !== entry) this.entries.remove(origin)
+    if (previous) this.#retire(owner, previous)
+    const blank = { owner: undefined, version: undefined, md5: undefined, stamp: undefined, transient: undefined }
+    this.entries.update(entry, { ...blank, spilled: undefined, bytes, pins: [owner], ...fields })
+    if (sighting) this.see(owner, key, sighting)
+    return true
+  }
+
+  /** The store now holds an unsent file. */
+  sent(owner: string, path: string, sighting: Sighting): void {
+    const entry = this.entries.at(path)
+    if (entry?.state !== 'unsent') return
+    this.entries.update(entry, { state: 'ready', version: sighting.version })
+    this.see(owner, entry.key, sighting)
+  }
+
+  /** Notes what the store said. Files derived from another version die; the proxy may yet match by MD5. */
+  see(owner: string, key: string, sighting: Sighting): void {
+    const source = this.entries.sources.get(key)
+    if (!source || (source.sighting && source.sighting.asked > sighting.asked)) return
+    const changed = source.sighting?.version !== sighting.version
+    source.sighting = sighting
+    for (const entry of changed ? [...source.current.values()] : []) {
+      if (entry.name && entry.version !== sighting.version) this.#retire(owner, entry)
+    }
+  }
+
+  /** The cloud file is gone. `asked` is when the store said so; with null, it was deleted on purpose. */
+  forget(owner: string, key: string, asked: number | null): void {
+    const source = this.entries.sources.get(key)
+    if (asked !== null && (source?.sighting?.asked ?? 0) > asked) return
+    if (source) source.sighting = undefined
+    for (const entry of [...(source?.current.values() ?? [])]) {
+      if (entry.state === 'ready') this.#retire(owner, entry)
+    }
+    for (const entry of asked === null ? this.entries.busy : []) {
+      if (entry.key === key && entry.state === 'draft') entry.void = true
+    }
+  }
+
+  pin(owner: string, path: string, key: string, stamp: string | null): boolean {
+    const entry = this.entries.at(path)
+    // A proxy's path is used again by its next version.
+    if (!entry || this.entries.current(key, entry.name) !== entry || (entry.stamp ?? null) !== stamp) return false
+    this.entries.update(entry, { pins: [...(entry.pins ?? []), owner] })
+    return true
+  }
+
+  unpin(owner: string, path: string, transient: boolean | null): void {
+    const entry = this.entries.at(path)
+    const at = entry?.pins?.indexOf(owner) ?? -1
+    if (!entry?.pins || at < 0) return
+    entry.transient = transient ?? entry.transient
+    this.#setPins(owner, entry, entry.pins.toSpliced(at, 1))
+  }
+
+  touch(_owner: string, paths: string[]): void {
+    for (const path of paths) {
+      const entry = this.entries.at(path)
+      if (entry) this.entries.idle.get(entry)
+    }
+  }
+
+  /** Gives up a file, if it is still in the state in which the owner saw it. */
+  drop(owner: string, path: string, state: Entry['state']): void {
+    const entry = this.entries.at(path)
+    if (entry?.state === state && (entry.owner ?? owner) === owner) this.#retire(owner, entry)
+  }
+
+  /** The owner has unlinked these, or never made them. */
+  unlinked(owner: string, paths: string[]): void {
+    for (const path of paths) {
+      const entry = this.entries.at(path)
+      if (entry?.owner === owner) this.entries.remove(entry)
+    }
+  }
+
+  /** Counts files that were found on disk. */
+  adopt(_owner: string, files: [path: string, bytes: number][]): void {
+    for (const [path, bytes] of files) {
+      if (!this.entries.at(path)) this.entries.add({ path, key: '', name: '', bytes, state: 'ready' })
+    }
+  }
+
+  lock(owner: string, name: string): boolean {
+    if (!this.locks.has(name)) this.locks.set(name, owner)
+    return this.locks.get(name) === owner
+  }
+
+  unlock(owner: string, name: string): void {
+    if (this.locks.get(name) === owner) this.locks.delete(name)
+  }
+
+  /** Frees what a dead owner held. Gives the files that it was editing, which pass to the one who reaps. */
+  reap(owner: string, dead: string): Entry[] {
+    for (const name of this.locks.keys()) this.unlock(dead, name)
+    const held = [...this.entries.busy]
+    const edited = held.filter((entry) => entry.owner === dead && entry.state === 'editing')
+    for (const entry of held) {
+      if (entry.owner === dead)
+        this.entries.update(entry, { owner, state: edited.includes(entry) ? 'editing' : 'doomed' })
+      const others = entry.pins?.filter((pin) => pin !== dead)
+      if (others && others.length !== entry.pins?.length) this.#setPins(owner, entry, others)
+    }
+    return edited
+  }
+
+  /** Says only that the owner lives. */
+  beat(_owner: string): void {}
+
+  restore(_owner: string, entry: Entry, sighting: Sighting | null): void {
+    this.entries.add(entry)
+    const source = sighting && this.entries.sources.get(entry.key)
+    if (source) source.sighting = sighting
+  }
+
+  restoreOwners(_owner: string, locks: [string, string][], heard: [string, number][]): void {
+    this.locks = new Map(locks)
+    this.heard = new Map(heard)
+  }
+}
+
+export type RuleName = Exclude<keyof Rules, 'entries' | 'locks' | 'heard'>
+export type RuleArguments<Name extends RuleName> =
+  Parameters<Rules[Name]> extends [string, ...infer Rest] ? Rest : never
+export type RuleResult<Name extends RuleName> = ReturnType<Rules[Name]>
+
+/** What is in the cache and who holds it, as every process on the root agrees. */
+export class Ledger extends Rules implements Replica {
+  get size(): number {
+    return this.entries.size
+  }
+
+  /** The owners that hold a lock or a file. */
+  holders(): Set<string> {
+    const owners = [...this.entries.busy].flatMap((entry) => entry.pins ?? entry.owner ?? [])
+    return new Set([...owners, ...this.locks.values()])
+  }
+
+  apply(owner: string, time: number, [name, ...rest]: unknown[]): unknown {
+    if (owner) this.heard.set(owner, time)
+    return (Rules.prototype[name as RuleName] as (...all: unknown[]) => unknown).call(this, owner, ...rest)
+  }
+
+  snapshot(): unknown[][] {
+    const { idle, busy, kept, sources } = this.entries
+    const holders = this.holders()
+    for (const owner of this.heard.keys()) if (!holders.has(owner)) this.heard.delete(owner)
+    const changes: unknown[][] = [['restoreOwners', [...this.locks], [...this.heard]]]
+    const told = new Set<Sighting | undefined>()
+    for (const entry of [...idle.rvalues(), ...new Set([...busy, ...kept])] as Entry[]) {
+      const source = sources.get(entry.key)
+      const sighting = source?.current.get(entry.name) === entry && !told.has(source.sighting) ? source.sighting : null
+      if (sighting) told.add(sighting)
+      changes.push(['restore', { ...entry }, sighting])
+    }
+    return changes
+  }
+
+  reset(): void {
+    this.entries = new Entries()
+    this.locks = new Map()
+    this.heard = new Map()
+  }
+}

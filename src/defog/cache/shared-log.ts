@@ -1,0 +1,228 @@
+import { randomBytes } from 'node:crypto'
+import * as fs from 'node:fs'
+import { open, readdir, rename, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { errnoOf } from '../errors'
+
+/** State that every process builds alike, by applying the same records in the same order. */
+export interface Replica {
+  /** How many things it holds, which decides when the log is worth compacting. */
+  readonly size: number
+  apply(owner: string, time: number, change: unknown[]): unknown
+  /** Changes that rebuild the state from nothing. Later changes must not alter them. */
+  snapshot(): unknown[][]
+  reset(): void
+}
+
+const FIRST = '0-0'
+const SPARE_RECORDS = 10_000
+const APPEND = fs.constants.O_RDWR | fs.constants.O_APPEND
+const generationOf = (name: string): number => Number.parseInt(name, 10)
+
+/**
+ * An append-only file through which processes agree without a mutex. The kernel orders their appends. Each appends its
+ * wish, reads up to it, and learns from the replica whether the wish was granted. So a killed process holds nothing up.
+ *
+ * A `seal` record ends a log and names the next. A snapshot of the state at the seal then replaces the logs before it.
+ */
+export class SharedLog {
+  #name = ''
+  #path = ''
+  #fd: number | undefined
+  #inode = 0
+  #offset = 0
+  #records = 0
+  /** The log's first bytes, which tell it from a new log of the same name. */
+  #opening = ''
+  #outcome: { value: unknown } | undefined
+  #buffer = Buffer.allocUnsafe(1 << 16)
+  #compaction: Promise<void> | undefined
+
+  constructor(
+    private readonly folder: string,
+    private readonly owner: string,
+    private readonly replica: Replica,
+    /** Called after the state is read anew. `whole` is false when records may have been lost. */
+    private readonly onLoad: (whole: boolean) => void,
+  ) {}
+
+  /** Catches up with the other processes. With nothing new, this is one `stat`. */
+  sync(): void {
+    const fault = this.#fd !== undefined || this.#reopen() ? this.#catchUp() : 'gone'
+    if (fault) this.#load(fault === 'gone')
+  }
+
+  #catchUp(): 'gone' | 'truncated' | undefined {
+    for (;;) {
+      const stats = fs.statSync(this.#path, { throwIfNoEntry: false })
+      const ours = stats?.ino === this.#inode
+      if (ours && stats.size <= this.#offset) return stats.size < this.#offset ? 'truncated' : undefined
+      const next = this.#read()
+      if (!next) return ours ? undefined : 'gone'
+      if (!this.#enter(next)) return 'gone'
+    }
+  }
+
+  /** Records a change, and gives what the replica made of it. */
+  append(change: unknown[]): unknown {
+    for (let attempt = 0; attempt < 20; attempt++) {
+      this.sync()
+      if (this.#records > SPARE_RECORDS + this.replica.size) this.compact()
+      this.#outcome = undefined
+      this.#write(change)
+      const next = this.#read()
+      const outcome = this.#outcome as { value: unknown } | undefined
+      if (next && !this.#enter(next)) this.#load(true)
+      // With no outcome, a seal came first and the record does not count.
+      if (outcome) return outcome.value
+    }
+    throw new Error(`Cannot append to the cache's ledger in ${this.folder}. Is it on a local file system?`)
+  }
+
+  /** Starts a new log, and writes its snapshot in the background. */
+  compact(): void {
+    if (this.#compaction) return
+    const name = `${generationOf(this.#name) + 1}-${randomBytes(6).toString('hex')}`
+    fs.writeFileSync(join(this.folder, `${name}.log`), '')
+    this.#write(['seal', name])
+    const next = this.#read()
+    if (next === name) {
+      // Until a snapshot lands, the chain of logs says the same, so a failure here loses nothing.
+      this.#compaction = this.#save(name, this.replica.snapshot())
+        .catch(() => {})
+        .finally(() => {
+          this.#compaction = undefined
+        })
+    } else {
+      fs.rmSync(join(this.folder, `${name}.log`), { force: true })
+    }
+    if (next && !this.#enter(next)) this.#load(true)
+    this.sync()
+  }
+
+  /** Lets go of the descriptor. The next use opens it again. */
+  rest(): Promise<void> | undefined {
+    if (this.#fd !== undefined) fs.closeSync(this.#fd)
+    this.#fd = undefined
+    return this.#compaction
+  }
+
+  #write(change: unknown[]): void {
+    // The leading newline keeps the torn end of someone's failed write out of this record.
+    const line = Buffer.from(`\n${JSON.stringify([this.owner, Date.now(), change])}\n`)
+    if (fs.writeSync(this.#fd as number, line) < line.length) {
+      throw Object.assign(new Error("ENOSPC: no space left for the cache's ledger"), { code: 'ENOSPC' })
+    }
+  }
+
+  /** Applies the whole lines that are new. At a seal it stops, and gives the name of the next log. */
+  #read(): string | undefined {
+    for (;;) {
+      const count = fs.readSync(this.#fd as number, this.#buffer, 0, this.#buffer.length, this.#offset)
+      const end = count && this.#buffer.lastIndexOf(10, count - 1) + 1
+      if (this.#offset === 0) this.#opening = this.#buffer.toString('latin1', 0, Math.min(end, 80))
+      this.#offset += end
+      for (const line of this.#buffer.toString('utf8', 0, end).split('\n')) {
+        const next = line && this.#applyLine(line)
+        if (next) return next
+      }
+      if (count < this.#buffer.length) return undefined
+      if (end === 0) this.#buffer = Buffer.allocUnsafe(this.#buffer.length * 2)
+    }
+  }
+
+  #applyLine(line: string): string | undefined {
+    this.#records++
+    try {
+      const [owner, time, change] = JSON.parse(line)
+      if (change[0] === 'seal') return change[1]
+      const value = this.replica.apply(owner, time, change)
+      if (owner === this.owner) this.#outcome = { value }
+    } catch {
+      // A torn line is torn for every reader, so all skip it alike.
+    }
+  }
+
+  #open(flags: number): boolean {
+    this.rest()
+    try {
+      this.#fd = fs.openSync(this.#path, flags)
+    } catch (error) {
+      if (errnoOf(error) === 'ENOENT') return false
+      throw error
+    }
+    this.#inode = fs.fstatSync(this.#fd).ino
+    return true
+  }
+
+  #enter(name: string, flags = APPEND): boolean {
+    this.#name = name
+    this.#path = join(this.folder, `${name}.log`)
+    this.#offset = this.#records = 0
+    this.#opening = ''
+    return this.#open(flags)
+  }
+
+  #reopen(): boolean {
+    if (!this.#opening || !this.#open(APPEND)) return false
+    const count = fs.readSync(this.#fd as number, this.#buffer, 0, this.#opening.length, 0)
+    return this.#buffer.toString('latin1', 0, count) === this.#opening
+  }
+
+  #newestSnapshot(): string {
+    fs.mkdirSync(this.folder, { recursive: true })
+    const names = fs.readdirSync(this.folder).filter((file) => file.endsWith('.snapshot'))
+    return names.sort((a, b) => generationOf(b) - generationOf(a))[0]?.replace('.snapshot', '') ?? FIRST
+  }
+
+  /** Gives whether the snapshot was read to its end. */
+  #restore(name: string): boolean {
+    try {
+      const bytes = fs.readFileSync(join(this.folder, `${name}.snapshot`))
+      for (let start = 0, end = bytes.indexOf(10); end >= 0; start = end + 1, end = bytes.indexOf(10, start)) {
+        const changes: unknown[][] = JSON.parse(bytes.toString('utf8', start, end))
+        if (changes.length === 0) return true
+        for (const change of changes) this.replica.apply('', 0, change)
+      }
+    } catch {
+      // The caller looks for a newer one, and otherwise finds the files again by a walk.
+    }
+    return false
+  }
+
+  #load(trusted: boolean): void {
+    for (let attempt = 1; ; attempt++) {
+      const name = this.#newestSnapshot()
+      this.replica.reset()
+      const restored = name === FIRST || this.#restore(name)
+      let entered = this.#enter(name, APPEND | (name === FIRST ? fs.constants.O_CREAT : 0))
+      for (let next = entered && this.#read(); next; next = entered && this.#read()) entered = this.#enter(next)
+      const compactedMeanwhile = this.#newestSnapshot() !== name
+      if (entered && !compactedMeanwhile) {
+        this.onLoad(trusted && restored && (this.#name !== FIRST || this.#offset > 0))
+        return
+      }
+      if (attempt === 20) throw new Error(`Cannot read the cache's ledger in ${this.folder}.`)
+      // A log is missing from the chain, so start afresh.
+      if (!compactedMeanwhile) fs.rmSync(this.folder, { recursive: true, force: true })
+    }
+  }
+
+  async #save(name: string, changes: unknown[][]): Promise<void> {
+    const path = join(this.folder, `${name}.snapshot`)
+    const handle = await open(`${path}.tmp`, 'w')
+    try {
+      for (let at = 0; at < changes.length; at += 1000) {
+        await handle.appendFile(`${JSON.stringify(changes.slice(at, at + 1000))}\n`)
+      }
+      await handle.appendFile('[]\n')
+      await handle.sync()
+    } finally {
+      await handle.close()
+    }
+    await rename(`${path}.tmp`, path)
+    for (const file of await readdir(this.folder)) {
+      if (generationOf(file) < generationOf(name)) await rm(join(this.folder, file), { force: true })
+    }
+  }
+}

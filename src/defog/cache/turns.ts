@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Books } from './books'
+
+const MAX_POLL_MS = 25
+
+/** Locks by name: first come, first served within a process, and by polling the ledger between processes. */
+export class Turns {
+  /** For each lock that this process holds or seeks, those who come next. */
+  readonly #waiting = new Map<string, Set<() => void>>()
+
+  constructor(
+    private readonly books: Books,
+    private readonly reap: () => void,
+  ) {}
+
+  /** Gives the function that ends the turn, or undefined if it did not come in time. */
+  async take(name: string, timeoutMs: number, signal?: AbortSignal): Promise<(() => void) | undefined> {
+    const deadline = Date.now() + timeoutMs
+    const queue = this.#waiting.get(name)
+    if (!queue) this.#waiting.set(name, new Set())
+    else if (!(await queueUp(queue, timeoutMs))) return undefined
+
+    let held = false
+    try {
+      for (let pause = 1; ; pause = Math.min(pause * 2, MAX_POLL_MS)) {
+        signal?.throwIfAborted()
+        if (pause === MAX_POLL_MS) this.reap()
+        const holder = this.books.holderOf(name) ?? this.books.owner
+        held = holder === this.books.owner && this.books.record('lock', name)
+        if (held) break
+        if (Date.now() > deadline) return undefined
+        await sleep(pause)
+      }
+    } finally {
+      if (!held) this.#passOn(name)
+    }
+    return () => {
+      if (!held) return
+      held = false
+      this.books.release('unlock', name)
+      this.#passOn(name)
+    }
+  }
+
+  #passOn(name: string): void {
+    const [next] = this.#waiting.get(name) ?? []
+    if (next) next()
+    else this.#waiting.delete(name)
+  }
+}
+
+function queueUp(queue: Set<() => void>, timeoutMs: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const leave = (served = true): void => {
+      clearTimeout(timer)
+      queue.delete(leave)
+      resolve(served)
+    }
+    const timer = setTimeout(leave, Math.min(timeoutMs, 2 ** 31 - 1), false)
+    queue.add(leave)
+  })
+}

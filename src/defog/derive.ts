@@ -1,0 +1,146 @@
+import { writeFileSync } from 'node:fs'
+import { writeFile } from 'node:fs/promises'
+import { statFile } from './cache/disk'
+import type { Draft } from './cache/draft'
+import type { Entry, Sighting } from './cache/entries'
+import { Lease } from './cache/lease'
+import { MAX_ATTEMPTS, openProxy } from './download'
+import { Conflict, NoCloudFile } from './errors'
+import type { Mirror } from './mirror'
+
+export interface Production {
+  /** The path of the source's proxy. It is downloaded only if this is called. */
+  source(): Promise<string>
+  /** Where to write the result, unless it is returned. It has the extension of the derived file's name. */
+  path: string
+  /** Aborts when nobody waits for the result any more. */
+  signal: AbortSignal
+}
+
+export interface Product {
+  /** Left out when the file was written to `path`. */
+  bytes?: Uint8Array
+  /** A few words kept in the ledger beside the file. */
+  note?: string
+}
+
+export type Producer = (production: Production) => Promise<Product>
+
+/** Below this, a write to the page cache costs less than a trip to the thread pool. */
+const SMALL_BYTES = 256 << 10
+
+/** Unsent changes are a version of their own. */
+const versionOf = (proxy: Entry): string => (proxy.state === 'unsent' ? `unsent:${proxy.md5}` : String(proxy.version))
+
+async function settle(mirror: Mirror, draft: Draft, { bytes }: Product): Promise<boolean> {
+  const size = bytes?.length ?? statFile(draft.path)?.size
+  if (size === undefined) return false
+  draft.reserve(size, mirror.settings.spill ?? false)
+  if (!bytes) return true
+  draft.create()
+  if (size <= SMALL_BYTES) writeFileSync(draft.path, bytes)
+  else await writeFile(draft.path, bytes)
+  return true
+}
+
+/** Adds a derived file that was made as a by-product of other work. */
+export async function putDerived(
+  mirror: Mirror,
+  key: string,
+  sighting: Sighting,
+  name: string,
+  product: Product,
+): Promise<void> {
+  const draft = mirror.cache.draft(mirror.scoped(key), name)
+  try {
+    await settle(mirror, draft, product)
+    draft.publish({ state: 'ready', version: sighting.version, note: product.note }, sighting)?.release()
+  } finally {
+    draft.discard()
+  }
+}
+
+/** Opens a derived file, if the cache has one of this version. */
+export function cachedDerived(mirror: Mirror, key: string, name: string, version: string): Lease | undefined {
+  const entry = mirror.current(key, name)
+  return entry?.version === version ? Lease.of(mirror.cache.books, entry) : undefined
+}
+
+interface Order {
+  key: string
+  name: string
+  version: string
+  sighting: Sighting | undefined
+}
+
+/** Gives undefined if the source changed or went meanwhile. */
+async function make(mirror: Mirror, order: Order, produce: Producer, signal: AbortSignal): Promise<Lease | undefined> {
+  const { key, name, version, sighting } = order
+  const endTurn = await mirror.turn(key, `derive ${name}`, signal)
+  let draft: Draft | undefined
+  let source: Promise<Lease> | undefined
+  let sourceVersion = version
+  try {
+    const theirs = cachedDerived(mirror, key, name, version)
+    if (theirs) return theirs
+    const target = mirror.cache.draft(mirror.scoped(key), name)
+    draft = target
+    let folderMade = false
+    const product = await produce({
+      signal,
+      get path() {
+        if (!folderMade) target.makeFolder()
+        folderMade = true
+        return target.path
+      },
+      async source() {
+        source ??= openProxy(mirror, key, sighting)
+        const lease = await source
+        sourceVersion = versionOf(lease.entry)
+        if (sourceVersion !== version) throw new Conflict(key)
+        return lease.path
+      },
+    })
+    // The source's room may be needed for the result.
+    ;(await source)?.release()
+    if (!(await settle(mirror, target, product))) {
+      throw new TypeError(`Deriving ${JSON.stringify(name)} neither wrote a file at \`path\` nor returned its content.`)
+    }
+    return target.publish({ state: 'ready', version, note: product.note }, sighting)
+  } catch (error) {
+    if (sourceVersion === version) throw error
+    return undefined
+  } finally {
+    draft?.discard()
+    await source?.then((lease) => lease.release()).catch(() => {})
+    endTurn()
+  }
+}
+
+/** Opens the file called `name` that `produce` makes from a cloud file, making it if no process has yet. */
+export async function derive(
+  mirror: Mirror,
+  key: string,
+  name: string,
+  produce: Producer,
+  { signal, sighted }: { signal?: AbortSignal; sighted?: Sighting } = {},
+): Promise<Lease> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    await mirror.cache.ready()
+    const proxy = mirror.current(key)
+    const unsent = proxy?.state === 'unsent' ? versionOf(proxy) : undefined
+    const sighting = unsent ? undefined : attempt ? await mirror.sight(key, 0) : (sighted ?? (await mirror.sight(key)))
+    const version = unsent ?? sighting?.version
+    if (version === undefined) throw new NoCloudFile(key)
+    const lease =
+      cachedDerived(mirror, key, name, version) ??
+      (await mirror.derivations.join(
+        JSON.stringify([key, name, version]),
+        (shared) => make(mirror, { key, name, version, sighting }, produce, shared),
+        (made) => Lease.of(mirror.cache.books, made?.entry),
+        signal,
+      ))
+    if (lease) return lease
+  }
+  throw new Conflict(key)
+}

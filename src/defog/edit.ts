@@ -1,0 +1,164 @@
+import { constants } from 'node:fs'
+import { copyFile } from 'node:fs/promises'
+import { stampFile, statFile } from './cache/disk'
+import { Draft } from './cache/draft'
+import type { Entry, Sighting } from './cache/entries'
+import type { Lease } from './cache/lease'
+import { openProxy } from './download'
+import { NoCloudFile, UploadFailed } from './errors'
+import { md5OfFile } from './md5'
+import type { Mirror } from './mirror'
+import type { ParsedMode } from './modes'
+import { type Background, send } from './send'
+
+export interface Ending {
+  persist: boolean
+  synchronize: boolean | 'async'
+  overwrite: boolean
+}
+
+/** A file that is open for writing, and what it started from: a proxy, nothing (null), or whatever is there. */
+interface Start {
+  draft: Draft
+  base: Pick<Entry, 'state' | 'version' | 'md5'> | null | undefined
+}
+
+/** At the proxy's own path if nobody is reading it and it holds nothing unsent; otherwise aside. */
+function blankDraft(mirror: Mirror, key: string, bytes: number): Draft {
+  const { cache } = mirror
+  cache.checkRoom(key, bytes)
+  const place = mirror.current(key)?.path ?? mirror.home(key)
+  const atHome = place === undefined ? undefined : cache.draftAt(place, mirror.scoped(key), '', 'editing')
+  for (let draft = atHome; ; draft = undefined) {
+    draft ??= cache.draft(mirror.scoped(key), '', 'editing')
+    try {
+      draft.reserve(bytes, false)
+      draft.create()
+      return draft
+    } catch (error) {
+      draft.discard()
+      // A disk cannot hold both `a` and `a/b`, so the proxy's own path may be barred.
+      if (draft !== atHome) throw error
+    }
+  }
+}
+
+async function draftFrom(mirror: Mirror, key: string, proxy: Lease, sizeHint: number | undefined): Promise<Draft> {
+  const { cache } = mirror
+  const { path, bytes, state } = proxy.entry
+  const wanted = Math.max(sizeHint ?? 0, bytes)
+  cache.checkRoom(key, wanted, bytes)
+  const inPlace = cache.books.record('edit', path)
+  const draft = inPlace
+    ? new Draft(cache, path, { key: mirror.scoped(key), name: '', state: 'editing' })
+    : cache.draft(mirror.scoped(key), '', 'editing')
+  try {
+    // A full cache must not stand between unsent changes and their upload.
+    draft.reserve(wanted, state === 'unsent')
+    if (inPlace) return draft
+    draft.makeFolder()
+    await copyFile(proxy.path, draft.path, constants.COPYFILE_FICLONE)
+    return draft
+  } catch (error) {
+    draft.discard()
+    throw error
+  }
+}
+
+async function start(mirror: Mirror, key: string, mode: ParsedMode, sizeHint: number | undefined): Promise<Start> {
+  if (mode.base === 'w') {
+    const limited = mirror.cache.maxBytes < Infinity
+    const bytes = sizeHint ?? (limited ? (await mirror.sight(key))?.size : 0) ?? 0
+    return { draft: blankDraft(mirror, key, bytes), base: undefined }
+  }
+  if (mirror.current(key)?.state !== 'unsent') mirror.cache.checkRoom(key, sizeHint ?? 0)
+  // Always fresh: editing an outdated copy could only end in a conflict.
+  const proxy = await openProxy(mirror, key, 0).catch((error: unknown) => {
+    if (mode.base === 'r' || !(error instanceof NoCloudFile)) throw error
+  })
+  if (!proxy) return { draft: blankDraft(mirror, key, sizeHint ?? 0), base: null }
+  const { state, version, md5 } = proxy.entry
+  try {
+    return { draft: await draftFrom(mirror, key, proxy, sizeHint), base: { state, version, md5 } }
+  } finally {
+    proxy.release()
+  }
+}
+
+/** The cloud file, if it is known to have this content already. */
+async function sameInCloud(mirror: Mirror, key: string, size: number, md5: string): Promise<Sighting | undefined> {
+  try {
+    const sighting = await mirror.sight(key, 0)
+    const same = sighting?.size === size && (sighting.md5 ?? (await mirror.store.md5?.(key))) === md5
+    return same ? { ...sighting, md5 } : undefined
+  } catch {
+    // Keys that may only write, or a store that is down: the upload will tell.
+    return undefined
+  }
+}
+
+/** One writer's turn on a key, from its open to the end of its upload. */
+export class Edit {
+  private constructor(
+    private readonly mirror: Mirror,
+    private readonly key: string,
+    private readonly start: Start,
+    private readonly endTurn: () => void,
+  ) {}
+
+  static async open(mirror: Mirror, key: string, mode: ParsedMode, sizeHint: number | undefined): Promise<Edit> {
+    await mirror.cache.ready()
+    const endTurn = await mirror.turn(key, 'write')
+    try {
+      return new Edit(mirror, key, await start(mirror, key, mode, sizeHint), endTurn)
+    } catch (error) {
+      endTurn()
+      throw error
+    }
+  }
+
+  get path(): string {
+    return this.start.draft.path
+  }
+
+  discard(): void {
+    this.start.draft.discard()
+    this.endTurn()
+  }
+
+  async close({ persist, synchronize, overwrite }: Ending, background: Background): Promise<void> {
+    let proxy: Lease | undefined
+    try {
+      if (synchronize || persist) proxy = await this.#publish(Boolean(synchronize))
+    } catch (error) {
+      this.endTurn()
+      throw new UploadFailed(this.key, this.start.draft.setAside() ?? this.path, error)
+    }
+    this.start.draft.discard()
+    const finish = async (): Promise<void> => {
+      try {
+        if (synchronize && proxy?.entry.state === 'unsent') await send(this.mirror, this.key, proxy, overwrite)
+      } finally {
+        proxy?.release(persist)
+        this.endTurn()
+      }
+    }
+    await (synchronize === 'async' && proxy?.entry.state === 'unsent' ? background.add(this.key, finish) : finish())
+  }
+
+  async #publish(mayAsk: boolean): Promise<Lease | undefined> {
+    const { mirror, key } = this
+    const { draft, base } = this.start
+    const size = statFile(draft.path)?.size
+    if (size === undefined) return undefined
+    const md5 = await md5OfFile(draft.path)
+    const unchanged = base?.state === 'ready' && base.md5 === md5
+    const comparable = base === undefined && mayAsk && mirror.current(key)?.state !== 'unsent'
+    const same = comparable ? await sameInCloud(mirror, key, size, md5) : undefined
+
+    draft.reserve(size, true)
+    const stamp = stampFile(draft.path, Date.now())
+    const version = same?.version ?? (base === null ? null : base?.version)
+    return draft.publish({ state: unchanged || same ? 'ready' : 'unsent', version, md5, stamp }, same, mirror.home(key))
+  }
+}

@@ -1,0 +1,51 @@
+interface Flight<T> {
+  result: Promise<T>
+  controller: AbortController
+  passengers: number
+}
+
+/** Work that is done once however many ask for it, and is called off when none of them waits any more. */
+export class Flights<T> {
+  readonly #flights = new Map<string, Flight<T>>()
+
+  /** `dispose` runs once every passenger has taken what it needs from the result. */
+  constructor(private readonly dispose: (result: T) => void = () => {}) {}
+
+  async join<R>(
+    name: string,
+    work: (signal: AbortSignal) => Promise<T>,
+    take: (result: T) => R,
+    signal?: AbortSignal,
+  ): Promise<R> {
+    signal?.throwIfAborted()
+    const flight = this.#flights.get(name) ?? this.#start(name, work)
+    flight.passengers++
+    let leave = (): void => {}
+    try {
+      const result = await new Promise<T>((resolve, reject) => {
+        leave = () => reject(signal?.reason)
+        signal?.addEventListener('abort', leave)
+        flight.result.then(resolve, reject)
+      })
+      return take(result)
+    } finally {
+      signal?.removeEventListener('abort', leave)
+      if (--flight.passengers === 0) {
+        if (this.#end(name, flight)) flight.controller.abort()
+        flight.result.then(this.dispose, () => {})
+      }
+    }
+  }
+
+  #start(name: string, work: (signal: AbortSignal) => Promise<T>): Flight<T> {
+    const controller = new AbortController()
+    const result = work(controller.signal).finally(() => this.#end(name, flight))
+    const flight: Flight<T> = { result, controller, passengers: 0 }
+    this.#flights.set(name, flight)
+    return flight
+  }
+
+  #end(name: string, flight: Flight<T>): boolean {
+    return this.#flights.get(name) === flight && this.#flights.delete(name)
+  }
+}

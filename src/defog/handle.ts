@@ -1,0 +1,147 @@
+import { createHash } from 'node:crypto'
+import { join } from 'node:path'
+import { asidePath, statFile } from './cache/disk'
+import { Lease } from './cache/lease'
+import { derive, type Product, type Production } from './derive'
+import { DefogError } from './errors'
+import { checkKey } from './keys'
+import { md5Of } from './md5'
+import type { Mirror } from './mirror'
+import { type ContentOf, type Mode, parseMode } from './modes'
+import { type OpenOptions, openFile, readOnlyFile, type Shared } from './open'
+import { type ProxyFile, using } from './proxy-file'
+import { send } from './send'
+import type { StoredFile, UrlOptions } from './stores/store'
+
+export type Use<M extends Mode, Result> = (file: ProxyFile<ContentOf<M>>) => Result
+
+/** Writes the derived file to `path`, or returns its content. */
+export type Produce = (production: Production) => unknown
+
+/** A file in the store, which need not exist. */
+export interface Handle {
+  /** Without the defog's prefix. */
+  readonly key: string
+  /** Where its proxy is, or will be. */
+  readonly proxyPath: string
+  exists(): Promise<boolean>
+  size(): Promise<number | undefined>
+  lastModified(): Promise<Date | undefined>
+  /** Hex. Where the store does not know it, the file is read through once. */
+  md5(): Promise<string | undefined>
+  /** The store's own record, asked for now. */
+  head(): Promise<StoredFile | undefined>
+  url(options?: UrlOptions): Promise<string>
+  /** Removes the cloud file, its proxy, its unsent changes and what was derived from it. */
+  delete(): Promise<void>
+  open<M extends Mode = 'r'>(mode?: M, options?: OpenOptions): Promise<ProxyFile<ContentOf<M>>>
+  open<M extends Mode, Result>(mode: M, use: Use<M, Result>): Promise<Awaited<Result>>
+  open<M extends Mode, Result>(mode: M, options: OpenOptions, use: Use<M, Result>): Promise<Awaited<Result>>
+  /** Opens, for reading, a cached file that is computed from this one. */
+  derive(name: string, produce: Produce): Promise<ProxyFile>
+  derive<Result>(name: string, produce: Produce, use: Use<'r', Result>): Promise<Awaited<Result>>
+  /** Uploads the changes that an earlier close left unsent, if any. */
+  synchronize(options?: { overwrite?: boolean }): Promise<void>
+  /** Drops unsent and interrupted changes, so that the next open sees the cloud file. */
+  discard(): Promise<void>
+}
+
+async function realMd5(mirror: Mirror, key: string): Promise<string | undefined> {
+  const sighting = await mirror.sight(key)
+  if (!sighting || sighting.md5) return sighting?.md5
+  const cheap = await mirror.store.md5?.(key)
+  if (cheap) return cheap
+  const found = await mirror.store.read(key)
+  const md5 = found && (await md5Of(found.body))
+  if (found?.file.version === sighting.version)
+    mirror.cache.books.record('see', mirror.scoped(key), { ...sighting, md5 })
+  return md5
+}
+
+async function discardChanges(mirror: Mirror, key: string): Promise<void> {
+  await mirror.cache.ready()
+  mirror.cache.reap()
+  const { books } = mirror.cache
+  for (const entry of [...books.entries.kept]) {
+    if (entry.key === mirror.scoped(key)) books.record('drop', entry.path, entry.state)
+  }
+}
+
+async function productOf(produce: Produce, production: Production): Promise<Product> {
+  const result = await produce(production)
+  // A tool's captured output is no result if the tool wrote the file.
+  if (statFile(production.path)) return {}
+  return { bytes: typeof result === 'string' ? Buffer.from(result) : result instanceof Uint8Array ? result : undefined }
+}
+
+export function createHandle(shared: Shared, name: string, listed?: { file: StoredFile; changes: number }): Handle {
+  const { mirror, background } = shared
+  const key = shared.prefix + name
+  const unasked = new Set(['size', 'lastModified'])
+  /** A listing answers each question once; asking again means that the caller wants news. */
+  const fromListing = (field: string): StoredFile | undefined =>
+    unasked.delete(field) && listed?.changes === shared.changes ? listed.file : undefined
+
+  return {
+    key: name,
+    get proxyPath() {
+      const place = (mirror.cache.opened && mirror.current(key)?.path) || mirror.home(key)
+      return join(mirror.cache.root, place ?? asidePath(key, createHash('sha1').update(key).digest('hex')))
+    },
+    exists: async () => (await mirror.sight(key)) !== undefined,
+    size: async () => (fromListing('size') ?? (await mirror.sight(key)))?.size,
+    async lastModified() {
+      const modified = fromListing('lastModified')?.lastModified ?? (await mirror.sight(key))?.modified
+      return modified === undefined ? undefined : new Date(modified)
+    },
+    md5: () => realMd5(mirror, key),
+    head: async () => mirror.store.head(checkKey(key)),
+
+    async url(options) {
+      if (!mirror.store.url) throw new DefogError(key, 'This store has no URLs.')
+      return mirror.store.url(checkKey(key), options)
+    },
+
+    async delete() {
+      await background.settled(key)
+      await mirror.store.delete(checkKey(key))
+      shared.changes++
+      await discardChanges(mirror, key)
+      mirror.forget(key)
+      mirror.logger.info({ key }, 'deleted')
+    },
+
+    open: ((mode: Mode = 'r', second?: OpenOptions | Use<Mode, unknown>, third?: Use<Mode, unknown>) => {
+      const [options, use] = typeof second === 'function' ? [{}, second] : [second ?? {}, third]
+      const opening = openFile<string | Buffer>(shared, name, mode, options)
+      return use ? using(opening, use) : opening
+    }) as Handle['open'],
+
+    derive: (async (derived: string, produce: Produce, use?: Use<'r', unknown>) => {
+      if (typeof derived !== 'string' || !derived) throw new TypeError('A derived file needs a name.')
+      const obtain = (): Promise<Lease> => derive(mirror, key, derived, (production) => productOf(produce, production))
+      const opening = readOnlyFile<Buffer>(name, parseMode('r'), obtain, (options) => options.persist)
+      return use ? using(opening, use) : opening
+    }) as Handle['derive'],
+
+    async synchronize({ overwrite = false } = {}) {
+      await mirror.cache.ready()
+      const endTurn = await mirror.turn(key, 'write')
+      let lease: Lease | undefined
+      try {
+        const entry = mirror.current(key)
+        lease = entry?.state === 'unsent' ? Lease.of(mirror.cache.books, entry) : undefined
+        if (lease) await send(mirror, key, lease, overwrite)
+      } finally {
+        shared.changes++
+        lease?.release()
+        endTurn()
+      }
+    },
+
+    async discard() {
+      await background.settled(key)
+      await discardChanges(mirror, key)
+    },
+  }
+}

@@ -1,0 +1,30 @@
+export {
+  type CacheOptions,
+  createCache,
+  createDefog,
+  type Defog,
+  type DefogOptions,
+  type SharedCache,
+  type UnsentFile,
+} from './defog'
+export type { Production } from './derive'
+export {
+  CacheFull,
+  Conflict,
+  DefogError,
+  InvalidKey,
+  LockTimeout,
+  NoCloudFile,
+  StoreError,
+  UploadFailed,
+} from './errors'
+export type { Handle } from './handle'
+export type { Logger } from './logger'
+export type { Mode } from './modes'
+export type { OpenOptions } from './open'
+export type { CloseOptions, ProxyFile } from './proxy-file'
+export { type StoreCheck, storeContract } from './stores/contract'
+export { type LocalStoreOptions, localStore } from './stores/local'
+export { type S3Store, s3Store } from './stores/s3'
+export type { S3StoreOptions } from './stores/s3-client'
+export type { ReadOptions, Store, StoredFile, UrlOptions, WriteOptions } from './stores/store'

@@ -1,0 +1,19 @@
+import { InvalidKey } from './errors'
+
+/** Refuses what could leave a folder or a prefix. Some S3 servers resolve `..`, so this holds for every store. */
+export function checkKey(key: string): string {
+  if (typeof key !== 'string' || key === '') throw new InvalidKey(key, 'is not a name')
+  if (key.includes('\0')) throw new InvalidKey(key, 'has a NUL')
+  if (/^\/|\/$/.test(key)) throw new InvalidKey(key, 'starts or ends with a slash')
+  if (/(?:^|\/)\.\.?(?:\/|$)/.test(key)) throw new InvalidKey(key, 'has a "." or ".." segment')
+  if (!key.isWellFormed()) throw new InvalidKey(key, 'is not valid Unicode')
+  return key
+}
+
+const UNFIT_ON_WINDOWS = /[\\:*?"<>|\p{Cc}]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/iu
+
+/** Whether this machine's file systems can hold `segment` as one name, unchanged. */
+export function fitsOnDisk(segment: string): boolean {
+  if (process.platform === 'win32' && UNFIT_ON_WINDOWS.test(segment)) return false
+  return segment !== '' && Buffer.byteLength(segment) <= 255
+}

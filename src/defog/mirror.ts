@@ -1,0 +1,148 @@
+import { createHash } from 'node:crypto'
+import type { Cache } from './cache/cache'
+import { homeOf } from './cache/disk'
+import type { Entry, Sighting } from './cache/entries'
+import type { Lease } from './cache/lease'
+import { LockTimeout } from './errors'
+import { Flights } from './flights'
+import { checkKey } from './keys'
+import type { Logger } from './logger'
+import type { Store, StoredFile } from './stores/store'
+
+export interface MirrorSettings {
+  store: Store
+  cache: Cache
+  /** The store's folder in the cache: empty, or ending in a slash. */
+  folder: string
+  logger: Logger
+  persist: boolean
+  revalidateMs: number
+  lockTimeoutMs: number
+  /** A file that does not fit is used and then dropped, where otherwise `CacheFull` is thrown. */
+  spill?: boolean
+  /** If the store fails, or takes longer than this, what it last said is used. */
+  staleAfterMs?: number
+}
+
+/** How long a store that has failed is left alone by those who can do with what it last said. */
+const RESPITE_MS = 2000
+
+/** Milliseconds, fine enough to order two events of one machine. Every process gets the same from its clock. */
+export function now(): number {
+  const [coarse, fine] = [Date.now(), performance.timeOrigin + performance.now()]
+  return Math.abs(fine - coarse) < 2 ? fine : coarse
+}
+
+export function sightingOf({ version, size, lastModified, md5 }: StoredFile, asked: number): Sighting {
+  return { version, size, modified: lastModified.getTime(), md5, asked }
+}
+
+/** One store as seen through the cache: which version of a file is current, and where its copies are. */
+export class Mirror {
+  readonly store: Store
+  readonly cache: Cache
+  readonly logger: Logger
+  /** For each key that is being opened: how many ask, and a hold on the proxy so that they share its download. */
+  readonly opening = new Map<string, { count: number; lease?: Lease }>()
+  readonly derivations = new Flights<Lease | undefined>((lease) => lease?.release())
+  readonly #scope: string
+  readonly #asking = new Map<string, { asked: number; answer: Promise<Sighting | undefined> }>()
+  #failedAt = 0
+
+  constructor(readonly settings: MirrorSettings) {
+    this.store = settings.store
+    this.cache = settings.cache
+    this.logger = settings.logger
+    this.#scope = `${createHash('sha1').update(this.store.id).digest('base64url').slice(0, 10)}:`
+  }
+
+  /** The key in the ledger, where several stores may meet. */
+  scoped(key: string): string {
+    return this.#scope + key
+  }
+
+  home(key: string): string | undefined {
+    return homeOf(this.settings.folder, checkKey(key))
+  }
+
+  current(key: string, name = ''): Entry | undefined {
+    return this.cache.books.sync().current(this.scoped(key), name)
+  }
+
+  /** What the store last said, however long ago. */
+  known(key: string): Sighting | undefined {
+    return this.cache.books.sync().sources.get(this.scoped(key))?.sighting
+  }
+
+  isRecent(sighting: Sighting, maxAgeMs = this.settings.revalidateMs): boolean {
+    const age = Date.now() - sighting.asked
+    return maxAgeMs > 0 && age < maxAgeMs && age > -1000
+  }
+
+  /** The cloud file as of at most `maxAgeMs` ago; undefined if there is none. */
+  async sight(key: string, maxAgeMs = this.settings.revalidateMs): Promise<Sighting | undefined> {
+    await this.cache.ready()
+    const known = this.known(key)
+    if (known && this.isRecent(known, maxAgeMs)) return known
+    const { staleAfterMs } = this.settings
+    if (!known || staleAfterMs === undefined) return this.#ask(key, maxAgeMs)
+
+    const answer = this.#ask(key, maxAgeMs)
+    const failing = Date.now() - this.#failedAt < RESPITE_MS
+    return new Promise((resolve) => {
+      const fallBack = (): void => resolve(this.known(key))
+      const timer = setTimeout(fallBack, failing ? 0 : staleAfterMs)
+      const slow = setTimeout(() => this.#noteFailure(key, new Error('The store is slow.')), staleAfterMs)
+      answer
+        .then(resolve, (err: unknown) => {
+          this.#noteFailure(key, err)
+          fallBack()
+        })
+        .catch(() => resolve(known))
+        .finally(() => [timer, slow].map(clearTimeout))
+    })
+  }
+
+  /** Drops every copy of a deleted file, and spoils those being made. */
+  forget(key: string): void {
+    this.#asking.delete(key)
+    this.cache.books.record('forget', this.scoped(key), null)
+  }
+
+  /** After a write, an answer that is on its way may be older than the file. */
+  changed(key: string): void {
+    this.#asking.delete(key)
+  }
+
+  async turn(key: string, purpose: string, signal?: AbortSignal): Promise<() => void> {
+    const { lockTimeoutMs } = this.settings
+    const end = await this.cache.turns.take(`${purpose}\0${this.scoped(key)}`, lockTimeoutMs, signal)
+    if (!end) throw new LockTimeout(key, lockTimeoutMs / 1000)
+    return end
+  }
+
+  #noteFailure(key: string, err: unknown): void {
+    if (Date.now() - this.#failedAt > RESPITE_MS) this.logger.warn({ key, err }, 'using the cache without the store')
+    this.#failedAt = Date.now()
+  }
+
+  #ask(key: string, maxAgeMs: number): Promise<Sighting | undefined> {
+    const pending = this.#asking.get(key)
+    if (pending && maxAgeMs > 0 && Date.now() - pending.asked < maxAgeMs) return pending.answer
+    const asked = now()
+    const answer = this.store
+      .head(checkKey(key))
+      .then((file) => {
+        const { books } = this.cache
+        const known = this.known(key)
+        const sighting = file && sightingOf(file, asked)
+        if (sighting && known?.version === sighting.version) sighting.md5 ??= known.md5
+        if (known && sighting) books.record('see', this.scoped(key), sighting)
+        else if (known) books.record('forget', this.scoped(key), asked)
+        return sighting
+      })
+      .finally(() => this.#asking.get(key)?.answer === answer && this.#asking.delete(key))
+    this.#asking.set(key, { asked, answer })
+    return answer
+  }
+}

@@ -1,0 +1,55 @@
+import { createHash, randomBytes } from 'node:crypto'
+import { readFileSync, readlinkSync } from 'node:fs'
+import { hostname } from 'node:os'
+import { errnoOf } from './errors'
+
+/** How often an owner shows that it lives, to those that cannot see its process. */
+export const HEARTBEAT_MS = 5_000
+const SILENCE_MS = 30_000
+/** Without /proc, a living pid may be a stranger's. Only a long silence tells. */
+const SILENCE_OF_A_LIVING_PID_MS = 3_600_000
+
+function orEmpty(read: () => string): string {
+  try {
+    return read()
+  } catch {
+    return ''
+  }
+}
+
+/** The fields of /proc/PID/stat from the state on, or none. */
+const statusOf = (pid: number): string[] =>
+  orEmpty(() => readFileSync(`/proc/${pid}/stat`, 'latin1'))
+    .replace(/^.*\) /s, '')
+    .split(' ')
+const START_TIME = 19
+
+/** Equal for processes that see each other's pids: same host, same boot, same container. */
+function machine(): string {
+  const boot = orEmpty(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'))
+  const pids = orEmpty(() => readlinkSync('/proc/self/ns/pid'))
+  return createHash('sha1').update(`${hostname()} ${boot} ${pids}`).digest('hex').slice(0, 8)
+}
+
+/** A name, safe in a file name, for one holder of locks in this process. */
+export function newOwner(): string {
+  return [machine(), process.pid, statusOf(process.pid)[START_TIME] ?? '', randomBytes(4).toString('hex')].join('-')
+}
+
+/**
+ * A process that we can see is dead only when it is gone, so one that blocks for minutes on ffmpeg keeps its locks.
+ * Any other is dead once its heartbeat stops.
+ */
+export function isDead(owner: string, lastHeard: number, self: string): boolean {
+  const [where, pid, started] = owner.split('-')
+  const silence = Date.now() - lastHeard
+  if (!self.startsWith(`${where}-`)) return silence > SILENCE_MS
+  try {
+    process.kill(Number(pid), 0)
+  } catch (error) {
+    if (errnoOf(error) !== 'EPERM') return true
+  }
+  const status = statusOf(Number(pid))
+  if (!started || !status[START_TIME]) return silence > SILENCE_OF_A_LIVING_PID_MS
+  return status[0] === 'Z' || status[START_TIME] !== started
+}

@@ -1,0 +1,54 @@
+import { createHash } from 'node:crypto'
+import { join, resolve } from 'node:path'
+import { googleStore } from './stores/google'
+import { localStore } from './stores/local'
+import { s3Store } from './stores/s3'
+import type { S3StoreOptions } from './stores/s3-client'
+import type { Store } from './stores/store'
+
+export type Provider =
+  | ({ provider: 'AWS' | 'Google' } & S3StoreOptions)
+  | { provider: 'Local'; localRoot: string; bucket?: string }
+  | { provider?: undefined; store: Store }
+
+const METHODS = ['head', 'read', 'write', 'delete', 'list'] as const
+
+export function isStore(value: unknown): value is Store {
+  const store = Object(value)
+  return typeof store.id === 'string' && store.id && METHODS.every((method) => typeof store[method] === 'function')
+}
+
+/** One file name, the same on every run. */
+function folderName(provider: string, location: string): string {
+  const name = `${provider}-${location.replace(/[\\/:*?"<>|\p{Cc}]/gu, '-')}`
+  if (Buffer.byteLength(name) <= 200) return name
+  return `${name.slice(0, 48).toWellFormed()}-${createHash('sha1').update(name).digest('hex')}`
+}
+
+/** The store that the options describe, and the name of its folder in a cache. */
+export function storeOf(options: Provider): { store: Store; folder: string } {
+  switch (String(options.provider).toLowerCase()) {
+    case 'aws':
+    case 'google': {
+      const settings = options as S3StoreOptions
+      const google = String(options.provider).toLowerCase() === 'google'
+      const store = google ? googleStore(settings) : s3Store(settings)
+      const host = settings.endpoint ? `${new URL(settings.endpoint).host}-` : ''
+      return { store, folder: folderName(google ? 'Google' : 'AWS', host + settings.bucket) }
+    }
+    case 'local': {
+      const { localRoot, bucket } = options as { localRoot: string; bucket?: string }
+      const store = localStore({ localRoot: localRoot && join(localRoot, bucket ?? '') })
+      return { store, folder: folderName('Local', resolve(localRoot, bucket ?? '')) }
+    }
+    case 'undefined': {
+      const { store } = options as { store?: unknown }
+      if (isStore(store)) return { store, folder: folderName('Store', store.id) }
+      throw new TypeError(`Give a provider (AWS, Google or Local), or a store with an id and ${METHODS.join(', ')}.`)
+    }
+    default:
+      throw new TypeError(
+        `The provider ${JSON.stringify(options.provider)} is none of AWS, Google and Local. For an S3-compatible service use AWS with an endpoint; for any other, pass a store.`,
+      )
+  }
+}

@@ -1,0 +1,62 @@
+import { createReadStream } from 'node:fs'
+import { contentType } from 'mime-types'
+import { stampOf, statFile } from './cache/disk'
+import type { Lease } from './cache/lease'
+import { Conflict, UploadFailed } from './errors'
+import { md5OfFile } from './md5'
+import { type Mirror, now, sightingOf } from './mirror'
+import { Queue } from './queue'
+
+/** Uploads unsent changes. The caller holds the key's turn to write. On failure they stay unsent. */
+export async function send(mirror: Mirror, key: string, { path, entry }: Lease, overwrite: boolean): Promise<void> {
+  try {
+    const stats = statFile(path)
+    // Someone may have mended the file by hand since its close.
+    const md5 = stats && stampOf(stats) === entry.stamp ? entry.md5 : await md5OfFile(path)
+    const file = await mirror.store.write(key, createReadStream(path, { highWaterMark: 1 << 18 }), {
+      size: stats?.size,
+      md5,
+      contentType: contentType(/\.\w+$/.exec(key)?.[0] ?? '.') || undefined,
+      ifVersion: overwrite ? undefined : entry.version,
+    })
+    mirror.changed(key)
+    mirror.cache.books.record('sent', entry.path, { ...sightingOf(file, now()), md5 })
+    mirror.logger.info({ key, bytes: file.size }, 'uploaded')
+  } catch (cause) {
+    const err = cause instanceof Conflict ? new Conflict(key, path) : new UploadFailed(key, path, cause)
+    mirror.logger.error({ key, err }, 'upload failed')
+    throw err
+  }
+}
+
+const AT_ONCE = 4
+const MAX_WAITING = 1000
+const MAX_FAILURES = 100
+
+/** The uploads that run after their close has returned. */
+export class Background {
+  readonly #queue = new Queue({ concurrency: AT_ONCE })
+  readonly #pending = new Map<string, Promise<void>>()
+  #failures: unknown[] = []
+
+  /** Resolves once the upload is queued. A key has one at a time, since the upload holds its turn. */
+  async add(key: string, upload: () => Promise<void>): Promise<void> {
+    const done = this.#queue
+      .add(upload)
+      .catch((error: unknown) => void (this.#failures.length < MAX_FAILURES && this.#failures.push(error)))
+      .finally(() => this.#pending.get(key) === done && this.#pending.delete(key))
+    this.#pending.set(key, done)
+    await this.#queue.onSizeLessThan(MAX_WAITING)
+  }
+
+  settled(key: string): Promise<void> | undefined {
+    return this.#pending.get(key)
+  }
+
+  async flush(): Promise<void> {
+    while (this.#pending.size) await Promise.all(this.#pending.values())
+    const failures = this.#failures.splice(0)
+    if (failures.length > 1) throw new AggregateError(failures, `Several uploads failed. The first: ${failures[0]}`)
+    if (failures.length) throw failures[0]
+  }
+}

@@ -1,0 +1,71 @@
+import { readFileSync } from 'node:fs'
+import { isAlias, isMap, isScalar, LineCounter, parseDocument, visit } from 'yaml'
+import { errnoOf } from '../defog/errors'
+import { configError } from '../server/config/fields'
+
+export const VHOST_FILE = 'config/vhost.yml'
+
+function decode(bytes: Buffer): string {
+  const mark = bytes.length > 1 && bytes.readUInt16BE()
+  return new TextDecoder(mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8').decode(bytes)
+}
+
+// The parser's own messages quote the file, which holds secrets.
+const FAULTS: Record<string, string> = {
+  TAB_AS_INDENT: 'it is indented with a tab, and YAML takes only spaces',
+  DUPLICATE_KEY: 'this key is given twice',
+  BAD_INDENT: 'the indentation is uneven, or a bracket is not closed',
+  BLOCK_AS_IMPLICIT_KEY: 'the indentation is uneven, or a value with a colon needs quotes',
+  MISSING_CHAR: 'a quote, comma or colon is missing',
+  MULTIPLE_DOCS: 'a second document starts here',
+  BAD_ALIAS: 'a * needs quotes, as in "*"',
+  TAG_RESOLVE_FAILED: 'a value that starts with ! needs quotes',
+}
+
+export function parseVhostYaml(file: string, text: string): unknown {
+  const lineCounter = new LineCounter()
+  // Digits stay text, so that a secret such as 0123 or 1e5 keeps its spelling.
+  const options = { schema: 'failsafe', customTags: ['null', 'bool'] as ('null' | 'bool')[], merge: true, lineCounter }
+  const document = parseDocument(text.replace(/\r\n?/g, '\n'), { ...options, prettyErrors: false })
+  const refuse = (at: number | undefined, fault: string): never => {
+    throw configError(`${file}, line ${lineCounter.linePos(at ?? 0).line}`, fault)
+  }
+  const [error] = [...document.errors, ...document.warnings]
+  if (error)
+    refuse(
+      error.pos[0],
+      FAULTS[error.code] ?? 'this is not valid YAML. Check the indentation, and quote values that hold # : or *',
+    )
+
+  const aliased = new Set<string>()
+  visit(document, (_, node) => {
+    if (isAlias(node) && !node.resolve(document))
+      refuse(node.range?.[0], 'no anchor has this name. A value that starts with * needs quotes')
+    if (isAlias(node)) aliased.add(node.source)
+    if (isScalar(node) && typeof node.value === 'string' && /<%=|^\$\{\w+\}$/.test(node.value)) {
+      refuse(node.range?.[0], 'variables are not expanded in this file. Write the value, or set VHOST')
+    }
+  })
+  const vhosts = document.toJS({ maxAliasCount: 10_000 })
+  // `defaults: &defaults` is there to be merged. As a host it would be a second way into the store, often an open one.
+  for (const { key, value } of isMap(document.contents) ? document.contents.items : []) {
+    const name = String(isScalar(key) && key.value)
+    const isHostLike = /^(?:localhost|\*)$|^[^.].*[.:]/i.test(name)
+    if (!isHostLike && isMap(value) && aliased.has(value.anchor ?? '')) delete vhosts[name]
+  }
+  if (vhosts === null)
+    throw configError(file, 'it is empty. Remove it for development mode, or run `attache init` in its place')
+  return vhosts
+}
+
+/** Gives undefined if there is no such file. */
+export function readVhostFile(file: string): unknown {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(file)
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return undefined
+    throw configError(file, `it cannot be read (${errnoOf(error)})`)
+  }
+  return parseVhostYaml(file, decode(bytes))
+}

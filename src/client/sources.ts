@@ -1,0 +1,27 @@
+import { AttacheError } from '../protocol/errors'
+
+/** The bytes of a file. Never a string, which could as well be a path, a URL or the content. */
+export type Source = Blob | Uint8Array | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>
+
+/** A file's path, or anything that has it, such as its receipt. */
+export type FileRef = string | { path: string }
+export type FileRefs = FileRef | readonly (FileRef | null | undefined)[] | null | undefined
+
+export function pathOf(file: FileRef): string {
+  const path = typeof file === 'string' ? file : file?.path
+  if (typeof path === 'string' && path) return path
+  throw new AttacheError('invalid_path', 'A file is a path, or a receipt that has one.')
+}
+
+export const pathsOf = (files: FileRefs): string[] => [files].flat().flatMap((file) => (file ? pathOf(file) : []))
+
+/** What a source says of itself: a File has a name, and a stream from `fs` has a path. */
+export function describeSource(source: Source): { name?: string; size?: number } {
+  if (source instanceof Uint8Array) return { size: source.length }
+  const { name, path, size, stream, getReader } = Object(source)
+  if (typeof stream === 'function') return { name, size }
+  if (getReader || Symbol.asyncIterator in Object(source)) return { name: typeof path === 'string' ? path : undefined }
+  throw new TypeError(
+    'A source is a Blob, a Uint8Array or a stream. For a URL use uploadUrl, and for a path fs.createReadStream.',
+  )
+}

@@ -1,0 +1,40 @@
+import type { Sharp } from 'sharp'
+import type { Size } from '../protocol/geometry'
+import type { Picture } from './picture'
+
+export type Encoding = 'jpeg' | 'png' | 'gif' | 'webp' | 'avif'
+
+/** One encoding; or, for `format=auto`, the newer ones that the browser accepts; or nothing, for the source's own. */
+export type Wish = Encoding | readonly ('avif' | 'webp')[] | undefined
+
+interface Encoder {
+  maxSide: number
+  animates?: true
+  encode(image: Sharp, quality: number | undefined): Sharp
+}
+
+/** docs/images.md gives the measurements behind these settings. */
+export const ENCODERS: Record<Encoding, Encoder> = {
+  jpeg: { maxSide: 65_500, encode: (image, quality = 80) => image.jpeg({ quality, progressive: true }) },
+  png: { maxSide: 1_000_000, encode: (image) => image.png({ adaptiveFiltering: true }) },
+  gif: { maxSide: 65_535, animates: true, encode: (image) => image.gif({ effort: 1, keepDuplicateFrames: true }) },
+  webp: { maxSide: 16_383, animates: true, encode: (image, quality = 80) => image.webp({ quality, effort: 2 }) },
+  avif: { maxSide: 16_384, encode: (image, quality = 58) => image.avif({ quality, effort: 0 }) },
+}
+
+export const holds = (encoding: Encoding, { width, height }: Size): boolean =>
+  Math.max(width, height) <= ENCODERS[encoding].maxSide
+
+/** The encoding that was asked for, else the best one that can hold this result. */
+export function encodingFor(type: string, picture: Picture, size: Size, wish: Wish): Encoding {
+  if (typeof wish === 'string') return wish
+  const own = type === 'image/svg+xml' ? 'png' : type.replace('image/', '')
+  const everywhere = own === 'jpeg' || own === 'png' || own === 'gif'
+  const ownIsShown = everywhere || (!wish && (own === 'webp' || own === 'avif'))
+  const choices = [
+    ...(wish ?? []),
+    ...(ownIsShown ? [own as Encoding] : []),
+    picture.frames > 1 ? 'gif' : picture.alpha ? 'png' : 'jpeg',
+  ] as const
+  return choices.find((choice) => holds(choice, size) && (picture.frames === 1 || ENCODERS[choice].animates)) ?? 'png'
+}

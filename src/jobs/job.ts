@@ -1,0 +1,29 @@
+/**
+ * Work that must be done even if this process dies. It is stored as JSON, so its shape is a released format.
+ * - `delete` and `backup` are what the routes of those names promise.
+ * - `discard` removes an upload that got no receipt.
+ * - `abandon` removes what a killed process left of a write, and never the file itself.
+ */
+export interface Job {
+  v: 1
+  kind: 'delete' | 'backup' | 'discard' | 'abandon'
+  /** The configured host's name. Its credentials stay in the configuration. */
+  host: string
+  paths: string[]
+  /** The base of view URLs, for `onDelete`. */
+  base?: string
+}
+
+const KINDS = ['delete', 'backup', 'discard', 'abandon']
+
+export function readJob(value: unknown): Job {
+  const job = Object(value) as Job
+  const paths = Array.isArray(job.paths) && job.paths.every((path) => typeof path === 'string')
+  if (job.v === 1 && KINDS.includes(job.kind) && typeof job.host === 'string' && paths) return job
+  throw new Error('The job is damaged, or was written by a later version.')
+}
+
+/** The pause after a job's nth failure. It levels off, and no job is ever given up. */
+export function backoffMs(failures: number): number {
+  return Math.min(250 * 2 ** (failures - 1), 15_000) * (0.75 + Math.random() / 2)
+}

@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto'
+import { readdir, readFile, rename, rm, stat, utimes, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { makeFolderDurably, syncFolder } from '../defog/durable'
+import { errnoOf } from '../defog/errors'
+import { isDead, newOwner } from '../defog/owners'
+import { type Job, readJob } from './job'
+
+const NOBODY = 'nobody'
+
+/**
+ * Jobs on disk, one file each, named `<id>.<owner>.json`. A process takes over a job by renaming it.
+ * It shows that it lives by the time on its `<owner>.alive` file.
+ */
+export class Journal {
+  readonly #owner = newOwner()
+  #prepared = false
+
+  constructor(private readonly folder: string) {}
+
+  /** A durable job survives a power cut; any job survives a crash. */
+  async add(job: Job, durable: boolean): Promise<string> {
+    const id = `${Date.now().toString(36)}-${randomBytes(8).toString('hex')}`
+    const path = this.#pathOf(id)
+    if (!this.#prepared) await this.beat()
+    try {
+      await writeFile(`${path}.tmp`, JSON.stringify(job), { flush: durable })
+      await rename(`${path}.tmp`, path)
+    } catch (error) {
+      this.#prepared = false
+      await rm(`${path}.tmp`, { force: true })
+      throw error
+    }
+    if (durable) await syncFolder(this.folder)
+    return id
+  }
+
+  /** Gives undefined if another process has taken the job over. */
+  async read(id: string): Promise<Job | undefined> {
+    const text = await readFile(this.#pathOf(id), 'utf8').catch(ifMissing)
+    // Only a job that needed no durability can be empty, after a power cut.
+    if (text === '') await this.remove(id)
+    return text ? readJob(JSON.parse(text)) : undefined
+  }
+
+  remove(id: string): Promise<void> {
+    return rm(this.#pathOf(id), { force: true })
+  }
+
+  async beat(): Promise<void> {
+    const path = join(this.folder, `${this.#owner}.alive`)
+    await utimes(path, new Date(), new Date()).catch(async () => {
+      await makeFolderDurably(this.folder)
+      await writeFile(path, '')
+    })
+    this.#prepared = true
+  }
+
+  /** Takes over the jobs of processes that have died or left, and gives their ids, oldest first. */
+  async adopt(): Promise<string[]> {
+    const names = ((await readdir(this.folder).catch(ifMissing)) ?? []).sort()
+    const dead = new Map([[NOBODY, true]])
+    const ids: string[] = []
+    for (const name of names) {
+      const [, id, owner, kind] = /^(?:([\w-]+)\.)?([\w-]+)\.(json|json\.tmp|alive)$/.exec(name) ?? []
+      if (!owner || owner === this.#owner) continue
+      if (!dead.has(owner)) {
+        const heard = await stat(join(this.folder, `${owner}.alive`)).catch(ifMissing)
+        dead.set(owner, isDead(owner, heard?.mtimeMs ?? 0, this.#owner))
+      }
+      if (!dead.get(owner)) continue
+      if (!this.#prepared) await this.beat()
+      const path = join(this.folder, name)
+      if (!id || kind !== 'json') await rm(path, { force: true })
+      else await rename(path, this.#pathOf(id)).then(() => ids.push(id), ifMissing)
+    }
+    return ids
+  }
+
+  /** Hands these jobs to whichever process looks next. */
+  async leave(ids: Iterable<string>): Promise<void> {
+    for (const id of ids) await rename(this.#pathOf(id), this.#pathOf(id, NOBODY)).catch(ifMissing)
+    if (this.#prepared) await rm(join(this.folder, `${this.#owner}.alive`), { force: true })
+    this.#prepared = false
+  }
+
+  get used(): boolean {
+    return this.#prepared
+  }
+
+  #pathOf(id: string, owner = this.#owner): string {
+    return join(this.folder, `${id}.${owner}.json`)
+  }
+}
+
+function ifMissing(error: unknown): undefined {
+  if (errnoOf(error) !== 'ENOENT') throw error
+}

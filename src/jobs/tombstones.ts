@@ -1,0 +1,29 @@
+import { createHash } from 'node:crypto'
+import { existsSync } from 'node:fs'
+import { rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { makeFolderDurably, syncFolder } from '../defog/durable'
+import { eachAtOnce } from './each-at-once'
+
+/** The name of a stored file's tombstone. Hosts that share the file share it. */
+export const tombstoneOf = (storeId: string, key: string): string =>
+  createHash('sha1').update(`${storeId}\0${key}`).digest('hex')
+
+/** Marks files whose delete is promised but not yet done, for every process of this node. One empty file each. */
+export class Tombstones {
+  constructor(private readonly folder: string) {}
+
+  has(name: string): boolean {
+    return existsSync(`${this.folder}/${name}`)
+  }
+
+  async add(names: string[]): Promise<void> {
+    await makeFolderDurably(this.folder)
+    await eachAtOnce(names, (name) => writeFile(join(this.folder, name), ''))
+    await syncFolder(this.folder)
+  }
+
+  async remove(names: string[]): Promise<void> {
+    await eachAtOnce(names, (name) => rm(join(this.folder, name), { force: true }))
+  }
+}

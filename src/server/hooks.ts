@@ -1,0 +1,37 @@
+import type { Grant } from '../protocol/grants'
+import type { Receipt } from '../protocol/receipts'
+
+type MaybeAsync<T> = T | Promise<T>
+
+export interface RequestContext<Native = unknown> {
+  /** The configured host that matched. */
+  host: string
+  /** For its URL and headers. Its body belongs to attache. */
+  request: Request
+  /** The framework's own: Express's `req`, Koa's `ctx`, Next's request, Bun's server, Node's `req`. */
+  native: Native
+}
+
+/** An upload made in process has no request. */
+export type UploadContext<Native = unknown> = Pick<RequestContext, 'host'> & Partial<RequestContext<Native>>
+
+export interface DeleteContext {
+  host: string
+  /** For each path, what the URLs of all its sizes start with: purge these from a CDN. */
+  prefixes: string[]
+}
+
+export interface Hooks<Native> {
+  /** Admits requests by the app's own session. Once set, an action with no function needs a token. */
+  authorize?: {
+    upload?(context: RequestContext<Native>): MaybeAsync<boolean | Grant | null | undefined>
+    delete?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
+    backup?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
+    /** Asked only for views that need a signature and have no valid one. */
+    view?(context: RequestContext<Native> & { path: string; geometry: string }): MaybeAsync<boolean>
+  }
+  /** Runs before the receipt goes out. Throw to refuse the file; the uploader sees the error's message. */
+  onUpload?(receipt: Receipt, context: UploadContext<Native>): unknown
+  /** Runs at least once after the stores have dropped the files, and is retried if it throws. */
+  onDelete?(paths: string[], context: DeleteContext): unknown
+}

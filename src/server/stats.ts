@@ -1,0 +1,47 @@
+/** Since this process started. */
+export interface Counters {
+  memoryHits: number
+  diskHits: number
+  /** Views that had to resize or ask for the file. */
+  misses: number
+  /** Reads of a file from a store. */
+  downloads: number
+  resizes: number
+  resizeSeconds: number
+  uploads: number
+  deletes: number
+  /** Replies with a status of 500 or more. */
+  errors: number
+}
+
+export interface Stats extends Counters {
+  resizesRunning: number
+  resizesWaiting: number
+  /** Of all processes that share the cache. */
+  cacheBytes: number
+  cacheFiles: number
+  jobsPending: number
+  jobsFailing: number
+}
+
+export const newCounters = (): Counters => ({
+  memoryHits: 0,
+  diskHits: 0,
+  misses: 0,
+  downloads: 0,
+  resizes: 0,
+  resizeSeconds: 0,
+  uploads: 0,
+  deletes: 0,
+  errors: 0,
+})
+
+export const NO_STATS: Stats = {
+  ...newCounters(),
+  resizesRunning: 0,
+  resizesWaiting: 0,
+  cacheBytes: 0,
+  cacheFiles: 0,
+  jobsPending: 0,
+  jobsFailing: 0,
+}

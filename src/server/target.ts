@@ -1,0 +1,35 @@
+import { formFields } from '../protocol/escaping'
+import type { Inbound, Query } from './exchange'
+
+export interface Target {
+  base: string
+  path: string
+  search: string
+}
+
+const NO_QUERY: Query = new Map()
+/** What a URL parser would change in a way that matters. */
+const IRREGULAR = /[^!-~]|[\\#]|\/(?:\.|%2e)|^[^/]/i
+
+function normalised(target: string): string {
+  const url = /^https?:\/\//i.test(target) ? target : `http://host${target.startsWith('/') ? '' : '/'}${target}`
+  if (!URL.canParse(url)) return '/'
+  const { pathname, search } = new URL(url)
+  return pathname + search
+}
+
+/** Splits a request's URL as every runtime would. Gives undefined if it lies outside `basePath`. */
+export function targetOf({ target, mount }: Inbound, basePath: string): Target | undefined {
+  const whole = mount + (IRREGULAR.test(target) ? normalised(target) : target)
+  const mark = whole.indexOf('?')
+  const pathname = mark < 0 ? whole : whole.slice(0, mark)
+  const inside = (base: string): boolean => pathname.startsWith(base) && (pathname[base.length] ?? '/') === '/'
+  // `basePath` may repeat what the framework took off, or add to it.
+  const base =
+    basePath.length >= mount.length && inside(basePath) ? basePath : mount.endsWith(basePath) ? mount : mount + basePath
+  if (!inside(base)) return undefined
+  return { base, path: pathname.slice(base.length), search: mark < 0 ? '' : whole.slice(mark + 1) }
+}
+
+/** Of a repeated parameter, the last counts. */
+export const queryOf = (search: string): Query => (search ? new Map(formFields(search)) : NO_QUERY)

@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto'
+import { closeSync, createReadStream, fstatSync, openSync, readSync } from 'node:fs'
+import type { Readable } from 'node:stream'
+import { stampOf } from '../../defog/cache/disk'
+import type { Entry } from '../../defog/cache/entries'
+import { errnoOf } from '../../defog/errors'
+import { checkedBody } from '../../defog/stores/failures'
+import { HOT_REPLY_BYTES } from './hot'
+import { type Original, Vanished } from './original'
+import { presentationOf } from './safe-types'
+
+export interface Range {
+  start: number
+  end: number
+}
+
+/** What a view sends: in memory, or behind `open`. */
+export interface Content extends ReturnType<typeof presentationOf> {
+  version: string
+  etag: string
+  size: number
+  bytes?: Buffer
+  open?(range: Range): Readable | Promise<Readable>
+}
+
+/** From the inputs alone, so it is the same on every node and a 304 costs no resize. A size's bytes may differ by node. */
+export function etagOf({ path, sighting }: Original, variant: string): string {
+  const hash = createHash('sha1').update(`${path}\0${sighting.version}\0${variant}`).digest('base64url')
+  return variant ? `W/"${hash}"` : `"${hash}"`
+}
+
+export function describe(original: Original, variant: string, type: string, size: number): Content {
+  return { ...presentationOf(type), version: original.sighting.version, etag: etagOf(original, variant), size }
+}
+
+/** Opens a cached file, if it is as the ledger says. Once open, it no longer matters whether it is evicted. */
+function openWhole({ service }: Original, entry: Entry): number {
+  const { root, books } = service.cache
+  let fd: number | undefined
+  try {
+    fd = openSync(`${root}/${entry.path}`, 'r')
+    const stats = fstatSync(fd)
+    if (entry.stamp ? stampOf(stats) === entry.stamp : stats.size === entry.bytes) return fd
+  } catch (error) {
+    if (errnoOf(error) !== 'ENOENT') throw error
+  }
+  if (fd !== undefined) closeSync(fd)
+  books.release('drop', entry.path, 'ready')
+  throw new Vanished()
+}
+
+/**
+ * The content of a cached file. A small one is read at once: from the page cache that is quicker than a trip to the
+ * thread pool, where it would also wait behind resizes.
+ */
+export function contentOf(original: Original, entry: Entry, type: string): Content {
+  if (entry.version !== original.sighting.version) throw new Vanished()
+  const content = describe(original, entry.name, type, entry.bytes)
+  if (entry.bytes > HOT_REPLY_BYTES) {
+    content.open = ({ start, end }) => {
+      const source = createReadStream('', { fd: openWhole(original, entry), start, end, highWaterMark: 1 << 18 })
+      return checkedBody(original.key, source, end - start + 1, 60_000)
+    }
+    return content
+  }
+  const fd = openWhole(original, entry)
+  try {
+    content.bytes = Buffer.allocUnsafeSlow(entry.bytes)
+    if (readSync(fd, content.bytes, 0, entry.bytes, 0) !== entry.bytes) throw new Vanished()
+    return content
+  } finally {
+    closeSync(fd)
+  }
+}

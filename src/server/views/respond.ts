@@ -1,0 +1,120 @@
+import contentDisposition from 'content-disposition'
+import parseRange from 'range-parser'
+import { extensionFor } from '../../image/content-type'
+import { AttacheError } from '../../protocol/errors'
+import { extensionOf, nameOf } from '../../protocol/paths'
+import { nowInSeconds } from '../../protocol/tokens'
+import type { Sharing } from '../authorize'
+import type { Reply } from '../exchange'
+import { errorReply } from '../failures'
+import type { Host } from '../hosts'
+import type { Content, Range } from './content'
+
+/** How a view was asked for, beyond which picture. */
+export interface Manner {
+  host: Host
+  path: string
+  method: string
+  header(name: string): string | undefined
+  sharing: Sharing
+  download: boolean
+  /** Whether the reply depends on `Accept`. */
+  varies: boolean
+  resized: boolean
+}
+
+/** Headers besides Cache-Control with which a host may tell a CDN to keep a reply. */
+const FRESHNESS = /^(?:expires|surrogate-control|x-accel-expires|(?:[\w-]+-)cache-control)$/i
+
+function restrict(headers: Record<string, string>, sharing: Exclude<Sharing, 'public'>): void {
+  for (const name of Object.keys(headers)) if (FRESHNESS.test(name)) delete headers[name]
+  if (sharing === 'private') {
+    headers['Cache-Control'] = 'private, no-cache'
+    return
+  }
+  const left = Math.max(0, sharing - nowInSeconds() - 1)
+  const directives = (headers['Cache-Control'] ?? '').split(/\s*,\s*/).filter((each) => each && !/^stale-/i.test(each))
+  const capped = directives.map((each) =>
+    each.replace(/^(s-maxage|max-age)="?(\d+)"?$/i, (_, name, age) => `${name}=${Math.min(age, left)}`),
+  )
+  headers['Cache-Control'] = (
+    capped.some((each) => /^max-age=/i.test(each)) ? capped : [...capped, `max-age=${left}`]
+  ).join(', ')
+}
+
+export function cacheHeaders({ host, sharing, varies }: Manner): Record<string, string> {
+  const headers = { ...host.downloadHeaders }
+  if (sharing !== 'public') restrict(headers, sharing)
+  if (varies) headers.Vary = headers.Vary ? `${headers.Vary}, Accept` : 'Accept'
+  return headers
+}
+
+export function notModified(manner: Manner, etag: string): Reply | undefined {
+  const known = manner.header('if-none-match')
+  if (!known || (known !== '*' && !known.includes(etag.replace('W/', '')))) return undefined
+  return { status: 304, headers: { ...cacheHeaders(manner), ETag: etag } }
+}
+
+/** An attachment's name is ASCII in `filename`, and whole in `filename*`. */
+export function attachment(name: string): string {
+  return contentDisposition(name.toWellFormed().replace(/[\\\p{Cc}]/gu, '_'), {
+    fallback: name.replace(/[^ -~]|[\\"%]/g, '_'),
+  })
+}
+
+/** A size in another format gets that format's extension, or the system could not open it. */
+function downloadName({ path, resized }: Manner, { type }: Content): string {
+  const name = nameOf(path)
+  const extension = extensionOf(name)
+  const fits = !resized || extension.toLowerCase().replace('.jpeg', '.jpg') === extensionFor(type)
+  return fits ? name : name.slice(0, name.length - extension.length) + extensionFor(type)
+}
+
+/** One range, or null if it lies outside the file. Anything else asks for the whole file. */
+function rangeOf({ header, method }: Manner, { etag, size }: Content): Range | null | undefined {
+  const asked = header('range')
+  // A weak ETag cannot vouch for bytes.
+  const stillValid = (header('if-range') ?? etag) === etag && !(header('if-range') && etag.startsWith('W/'))
+  if (!asked || !stillValid || method !== 'GET' || !/^bytes=[\d\s,-]{2,200}$/.test(asked)) return undefined
+  // A suffix longer than the file means all of it.
+  const ranges = parseRange(size, Number(/^bytes=-(\d+)$/.exec(asked)?.[1]) > size ? 'bytes=0-' : asked, {
+    combine: true,
+  })
+  return ranges === -1 ? null : ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined
+}
+
+export function respond(manner: Manner, content: Content): Reply | Promise<Reply> {
+  const unchanged = notModified(manner, content.etag)
+  if (unchanged) return unchanged
+  const { size, bytes } = content
+  const range = rangeOf(manner, content)
+  if (range === null) {
+    const reply = errorReply(
+      new AttacheError('range_not_satisfiable', `The range lies outside the file's ${size} bytes.`),
+    )
+    reply.headers['Content-Range'] = `bytes */${size}`
+    return reply
+  }
+
+  const headers = cacheHeaders(manner)
+  headers['Content-Type'] = content.type
+  headers['Content-Length'] = String(range ? range.end - range.start + 1 : size)
+  headers.ETag = content.etag
+  headers['Accept-Ranges'] = 'bytes'
+  headers['X-Content-Type-Options'] = 'nosniff'
+  if (content.policy) headers['Content-Security-Policy'] = content.policy
+  if (manner.download || !content.inline) headers['Content-Disposition'] = attachment(downloadName(manner, content))
+  if (range) {
+    headers['Content-Range'] = `bytes ${range.start}-${range.end}/${size}`
+    // Compression middleware would garble a part.
+    if (content.type.startsWith('text/') || content.policy) headers['Cache-Control'] += ', no-transform'
+  }
+
+  const status = range ? 206 : 200
+  if (manner.method === 'HEAD') return { status, headers }
+  if (!content.open) return { status, headers, body: range ? bytes?.subarray(range.start, range.end + 1) : bytes }
+  const body = content.open(range ?? { start: 0, end: size - 1 })
+  return body instanceof Promise
+    ? body.then((stream) => ({ status, headers, body: stream }))
+    : { status, headers, body }
+}

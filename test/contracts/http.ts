@@ -1,0 +1,22 @@
+import { api } from '../support/api'
+import { describe } from '../support/suite'
+import { authorization } from './http/authorization'
+import { deletes } from './http/delete'
+import { routing } from './http/routing'
+import { uploads } from './http/upload'
+import { views } from './http/view'
+
+/**
+ * The protocol, as seen from outside. `start` gives the base URL of a server that runs with `contractConfig`,
+ * and for a bare handler also `send`, which stands in for fetch.
+ */
+export function httpContract(name, { needs, start }) {
+  async function setUp() {
+    const { url, send } = await start()
+    const at = (host) => api(url, { host, send })
+    return { url, at, main: at('main.test') }
+  }
+  describe(`the HTTP contract on ${name}`, { needs, setUp }, (test) => {
+    for (const part of [routing, authorization, uploads, views, deletes]) part(test)
+  })
+}

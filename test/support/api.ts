@@ -25,12 +25,13 @@ export function viewPath(path, geometry) {
 }
 
 /** The routes of one host. `host` travels as X-Forwarded-Host, since fetch cannot set Host. */
-export function api(url, { host, send = fetch } = {}) {
+export function api(url, { host, send } = {}) {
   function request(path, query = {}, { headers, ...init } = {}) {
     const search = new URLSearchParams(query).toString()
     const all = { ...(host && { 'x-forwarded-host': host }), ...headers }
     const address = `${path.startsWith('/') ? url : ''}${path}${search && `?${search}`}`
-    return send(new Request(address, { redirect: 'manual', duplex: 'half', ...init, headers: all }))
+    const options = { redirect: 'manual', duplex: 'half', ...init, headers: all }
+    return send ? send(new Request(address, options)) : fetch(address, options)
   }
   const pathsTo =
     (route) =>

@@ -25,12 +25,26 @@ async function upAndDown(options) {
 }
 
 async function memory() {
-  const places = { 'the local store': localPlace(), ...(which('minio') && { MinIO: await (await startMinio()).place() }) }
+  const places = {
+    'the local store': localPlace(),
+    ...(which('minio') && { MinIO: await (await startMinio()).place() }),
+  }
   for (const [name, { defog }] of Object.entries(places)) {
     const options = JSON.stringify({ ...defog, proxyRoot: tempDir() })
-    const { code, output } = await run(process.execPath, ['--no-warnings', '--import', 'tsx', import.meta.filename, options])
+    const { code, output } = await run(process.execPath, [
+      '--no-warnings',
+      '--import',
+      'tsx',
+      import.meta.filename,
+      options,
+    ])
     assert.equal(code, 0, output)
-    report(`1 GiB up and down, ${name}`, `memory grows by ${Number(output).toFixed(0)} MB`, 'under 150 MB', Number(output) < 150)
+    report(
+      `1 GiB up and down, ${name}`,
+      `memory grows by ${Number(output).toFixed(0)} MB`,
+      'under 150 MB',
+      Number(output) < 150,
+    )
   }
 }
 
@@ -68,10 +82,18 @@ async function fullCache(files) {
 
 async function opens() {
   const [small, large] = [await fullCache(1000), await fullCache(100_000)]
-  for (const [kind, name] of [['hit', 'An open of a cached file'], ['miss', 'An open that downloads and evicts']]) {
+  for (const [kind, name] of [
+    ['hit', 'An open of a cached file'],
+    ['miss', 'An open that downloads and evicts'],
+  ]) {
     const times = await interleaved(15, { small: small[kind], large: large[kind] })
     const ratio = ratios(times.large, times.small)
-    report(`${name}, 100,000 files against 1,000`, `${spread(ratio)}×, at ${median(times.large).toFixed(2)} ms`, 'at most 2×', median(ratio) <= 2)
+    report(
+      `${name}, 100,000 files against 1,000`,
+      `${spread(ratio)}×, at ${median(times.large).toFixed(2)} ms`,
+      'at most 2×',
+      median(ratio) <= 2,
+    )
   }
   const times = await interleaved(5, { small: small.first, large: large.first })
   console.log(`Reading the ledger, once per process: ${spread(times.small, 0)} ms and ${spread(times.large, 0)} ms`)

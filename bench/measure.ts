@@ -42,7 +42,9 @@ export function memoryOf(pid, field = 'VmRSS') {
 
 /** CPU time of a process and all its threads, in milliseconds. Linux only. */
 export function cpuOf(pid) {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'latin1').replace(/^.*\) /s, '').split(' ')
+  const fields = readFileSync(`/proc/${pid}/stat`, 'latin1')
+    .replace(/^.*\) /s, '')
+    .split(' ')
   return (Number(fields[11]) + Number(fields[12])) * 10
 }
 

@@ -17,10 +17,13 @@ function json(variable: string, text: string): unknown {
   }
 }
 
+export const VHOST_FILE = 'config/vhost.yml'
+export const vhostFile = (): string | undefined => [VHOST_FILE, 'config/vhost.yaml'].find((path) => existsSync(path))
+
 /** The hosts from `VHOST`, else from the file. With neither, undefined: development mode. */
 export async function vhostsFrom(env: Environment): Promise<Vhosts | undefined> {
   if (env.VHOST?.trim()) return json('VHOST', env.VHOST) as Vhosts
-  const file = ['config/vhost.yml', 'config/vhost.yaml'].find((path) => existsSync(path))
+  const file = vhostFile()
   if (file) return (await import('./vhost-file')).readVhostFile(file) as Vhosts
   if (env.VHOST !== undefined)
     throw configError('VHOST', 'it is set but empty. Give it the hosts as JSON, or unset it for development mode')

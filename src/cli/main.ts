@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { availableParallelism } from 'node:os'
+import { parseArgs } from 'node:util'
 import { version } from '../../package.json'
 
 // libuv reads this at its first use. With a thread for every core and four more, files never wait behind resizes.
@@ -9,14 +10,21 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
 
 const HELP = `attache ${version}: file uploads and on-demand image sizes
 
-  attache start [-p PORT] [--host ADDRESS]
+  attache start [-p PORT] [--host ADDRESS] [-c web=N,worker=M]
       Serve the hosts in VHOST (JSON) or config/vhost.yml, on PORT or 9292.
       With neither: development mode, open to anyone, on loopback.
+  attache init          Write config/vhost.yml, with a fresh secret.
+  attache check         Validate the configuration, and try each store.
+  attache vhost [FILE]  Print a YAML configuration as JSON, for VHOST.
   attache --help | --version
-`
+
+The environment variables are in docs/configuration.md.`
 
 const COMMANDS: Record<string, (args: string[]) => Promise<unknown>> = {
   start: async (args) => (await import('./start')).start(args),
+  init: async (args) => parseArgs({ args }) && (await import('./init')).init(),
+  check: async (args) => parseArgs({ args }) && (await import('./check')).check(),
+  vhost: async (args) => (await import('./vhost')).vhost(args),
 }
 
 async function main([name = '--help', ...args]: string[]): Promise<unknown> {
@@ -26,9 +34,16 @@ async function main([name = '--help', ...args]: string[]): Promise<unknown> {
   throw Object.assign(new Error(`There is no command ${JSON.stringify(name)}.`), { code: 'ERR_PARSE_ARGS' })
 }
 
-main(process.argv.slice(2)).catch((error: Error & { code?: string }) => {
+function fail(error: Error & { code?: string }): void {
   const misused = error.code?.startsWith('ERR_PARSE_ARGS')
-  if (misused) console.error(`attache: ${error.message}\n\n${HELP}`)
-  else console.error(error.name === 'AttacheError' ? `attache: ${error.message}` : error)
-  process.exit(misused ? 2 : 1)
-})
+  const meant = misused || error.name === 'AttacheError'
+  // A forked process leaves the telling to its supervisor, so that it is told once.
+  if (meant && process.env.ATTACHE_ROLE && process.send) process.send({ error: error.message }, () => process.exit(1))
+  else {
+    console.error(meant ? `attache: ${error.message}${misused ? `\n\n${HELP}` : ''}` : error)
+    process.exit(misused ? 2 : 1)
+  }
+}
+
+// A download ahead of need, or a request to a store that hangs, must not keep a finished command alive.
+main(process.argv.slice(2)).then(() => process.stdout.write('', () => process.exit()), fail)

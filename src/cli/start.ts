@@ -1,24 +1,76 @@
+import cluster from 'node:cluster'
+import { availableParallelism } from 'node:os'
 import { parseArgs } from 'node:util'
-import { createAttache } from '../server/attache'
-import { parse, whole } from '../server/config/fields'
+import type { Logger } from '../defog/logger'
+import { type Attache, createAttache } from '../server/attache'
+import { configError, parse, whole } from '../server/config/fields'
+import type { AttacheOptions } from '../server/config/options'
 import { optionsFrom, vhostsFrom } from './environment'
+import { type Formation, parseFormation, ROLE, supervise } from './formation'
 import { createLogger } from './logger'
-import { drain, listen, webServer } from './serve'
+import { type Address, drain, listen, webServer } from './serve'
+
+const FLAGS = {
+  port: { type: 'string', short: 'p' },
+  host: { type: 'string' },
+  concurrency: { type: 'string', short: 'c' },
+} as const
+
+/** Resolves at the first SIGTERM or SIGINT. A second Ctrl-C does not wait for the requests in flight. */
+function stopSignal(): Promise<void> {
+  return new Promise((resolve) => {
+    let interrupts = 0
+    process.on('SIGTERM', resolve).on('SIGINT', () => (interrupts++ ? process.exit(130) : resolve()))
+  })
+}
+
+function checkFormation(formation: Formation, options: AttacheOptions, logger: Logger): Formation {
+  if (options.redisUrl ? formation.web + (formation.worker ?? 0) === 0 : formation.web === 0) {
+    throw configError(
+      '-c',
+      options.redisUrl ? 'it names no process' : 'a worker takes jobs from Redis, so web=0 needs REDIS_URL',
+    )
+  }
+  if (options.redisUrl) return formation
+  if (formation.worker && cluster.isPrimary)
+    logger.warn({}, 'no worker is started: without REDIS_URL, the web processes run the jobs')
+  return { web: formation.web }
+}
+
+/** Runs one process's part until it is told to stop. With no address, it only takes jobs. */
+async function work(
+  attache: Attache,
+  address: Address | undefined,
+  development: boolean,
+  stopping: Promise<void>,
+  onReady: (url?: string) => void,
+): Promise<void> {
+  await attache.start()
+  const server = address && webServer(attache, development)
+  onReady(server && (await listen(server, address)))
+  await stopping
+  if (server) await drain(server)
+  await attache.close()
+}
 
 /** `attache start` */
 export async function start(args: string[]): Promise<void> {
   const { env } = process
-  const { values } = parseArgs({ args, options: { port: { type: 'string', short: 'p' }, host: { type: 'string' } } })
+  const stopping = stopSignal()
+  const { values } = parseArgs({ args, options: FLAGS })
   const port = parse(values.port ? '-p' : 'PORT', whole(0, 65_535), values.port ?? (env.PORT || 9292))
-  const logger = await createLogger(env.LOG_LEVEL)
-  const vhosts = await vhostsFrom(env)
-  const attache = createAttache(vhosts, { ...optionsFrom(env), logger })
-  await attache.start()
+  const [logger, vhosts, given] = [await createLogger(env.LOG_LEVEL), await vhostsFrom(env), optionsFrom(env)]
+  const formation = checkFormation(parseFormation(values.concurrency), given, logger)
+  const alone = formation.web + (formation.worker ?? 0) === 1
+  const role = cluster.isWorker ? env[ROLE] : formation.web ? 'web' : 'worker'
+  const development = vhosts === undefined
+  const address = role === 'web' ? { port, host: values.host ?? (development ? '127.0.0.1' : undefined) } : undefined
 
-  const server = webServer(attache, vhosts === undefined)
-  const url = await listen(server, { port, host: values.host ?? (vhosts === undefined ? '127.0.0.1' : undefined) })
-  logger.info({}, `listening on ${url}`)
-  await new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
-  await drain(server)
-  await attache.close()
+  // The cores are shared among the web processes.
+  const resizePool = { size: Math.ceil(availableParallelism() / (formation.web || 1)), ...given.resizePool }
+  const consumeJobs = role === 'worker' || formation.worker === undefined
+  const attache = createAttache(vhosts, { ...given, resizePool, consumeJobs, logger })
+  const announce = (url?: string): void => logger.info({}, url ? `listening on ${url}` : 'taking jobs from Redis')
+  if (cluster.isPrimary && !alone) return supervise(formation, stopping, logger, announce)
+  await work(attache, address, development, stopping, alone ? announce : (url) => process.send?.({ url }))
 }

@@ -3,8 +3,6 @@ import { isAlias, isMap, isScalar, LineCounter, parseDocument, visit } from 'yam
 import { errnoOf } from '../defog/errors'
 import { configError } from '../server/config/fields'
 
-export const VHOST_FILE = 'config/vhost.yml'
-
 function decode(bytes: Buffer): string {
   const mark = bytes.length > 1 && bytes.readUInt16BE()
   return new TextDecoder(mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8').decode(bytes)
@@ -18,11 +16,10 @@ const FAULTS: Record<string, string> = {
   BLOCK_AS_IMPLICIT_KEY: 'the indentation is uneven, or a value with a colon needs quotes',
   MISSING_CHAR: 'a quote, comma or colon is missing',
   MULTIPLE_DOCS: 'a second document starts here',
-  BAD_ALIAS: 'a * needs quotes, as in "*"',
   TAG_RESOLVE_FAILED: 'a value that starts with ! needs quotes',
 }
 
-export function parseVhostYaml(file: string, text: string): unknown {
+function parseVhostYaml(file: string, text: string): unknown {
   const lineCounter = new LineCounter()
   // Digits stay text, so that a secret such as 0123 or 1e5 keeps its spelling.
   const options = { schema: 'failsafe', customTags: ['null', 'bool'] as ('null' | 'bool')[], merge: true, lineCounter }
@@ -30,6 +27,8 @@ export function parseVhostYaml(file: string, text: string): unknown {
   const refuse = (at: number | undefined, fault: string): never => {
     throw configError(`${file}, line ${lineCounter.linePos(at ?? 0).line}`, fault)
   }
+  const star = /^\* *:/m.exec(text.replace(/\r\n?/g, '\n'))
+  if (star) refuse(star.index, 'a * needs quotes, as in "*"')
   const [error] = [...document.errors, ...document.warnings]
   if (error)
     refuse(

@@ -1,3 +1,5 @@
+import type { Logger } from '../defog/logger'
+
 /**
  * Work that must be done even if this process dies. It is stored as JSON, so its shape is a released format.
  * - `delete` and `backup` are what the routes of those names promise.
@@ -26,4 +28,19 @@ export function readJob(value: unknown): Job {
 /** The pause after a job's nth failure. It levels off, and no job is ever given up. */
 export function backoffMs(failures: number): number {
   return Math.min(250 * 2 ** (failures - 1), 15_000) * (0.75 + Math.random() / 2)
+}
+
+const FAILURES_BEFORE_ALARM = 5
+
+/** Logs at each doubling of the count, so that a long outage does not flood the log. */
+export function logFailure(
+  logger: Logger,
+  id: string | undefined,
+  job: Job | undefined,
+  failures: number,
+  err: unknown,
+): void {
+  if ((failures & (failures - 1)) !== 0) return
+  const fields = { job: id, kind: job?.kind, host: job?.host, failures, err }
+  logger[failures > FAILURES_BEFORE_ALARM ? 'error' : 'warn'](fields, 'a job failed, and is kept for another try')
 }

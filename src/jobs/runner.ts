@@ -3,34 +3,35 @@ import type { Logger } from '../defog/logger'
 import { HEARTBEAT_MS } from '../defog/owners'
 import { Queue } from '../defog/queue'
 import { AttacheError } from '../protocol/errors'
-import { backoffMs, type Job } from './job'
+import { backoffMs, type Job, logFailure } from './job'
 import { Journal } from './journal'
 
 const AT_ONCE = 8
 const MAX_JOBS = 100_000
-const FAILURES_BEFORE_ALARM = 5
 
-export type Perform = (job: Job, id: string) => Promise<unknown>
+/** A job that is in other hands is `pending` or `failing`, and is asked about again. */
+export type Outcome = 'done' | 'pending' | 'failing'
+export type Advance = (job: Job, id: string, tries: number) => Promise<Outcome>
 
 /** Runs journalled jobs until each has succeeded once. */
 export class Runner {
   readonly #journal: Journal
   readonly #queue = new Queue({ concurrency: AT_ONCE })
-  readonly #jobs = new Map<string, { failures: number; timer?: NodeJS.Timeout }>()
+  readonly #jobs = new Map<string, { tries: number; failing?: boolean; timer?: NodeJS.Timeout }>()
   #watch: NodeJS.Timeout | undefined
   #looking: Promise<void> | undefined
   #closed = false
 
   constructor(
     folder: string,
-    private readonly perform: Perform,
+    private readonly advance: Advance,
     private readonly logger: Logger,
   ) {
     this.#journal = new Journal(folder)
   }
 
   get counts(): { pending: number; failing: number } {
-    return { pending: this.#jobs.size, failing: [...this.#jobs.values()].filter((job) => job.failures).length }
+    return { pending: this.#jobs.size, failing: [...this.#jobs.values()].filter((job) => job.failing).length }
   }
 
   /** Takes up the jobs that other processes leave, now and from now on. */
@@ -43,39 +44,48 @@ export class Runner {
   async record(job: Job): Promise<string> {
     if (this.#jobs.size >= MAX_JOBS) throw new AttacheError('busy', 'Too many jobs are waiting. Try again later.')
     const id = await this.#journal.add(job, job.kind !== 'abandon')
-    this.#jobs.set(id, { failures: 0 })
+    this.#jobs.set(id, { tries: 0 })
     return id
   }
 
   run(id: string): void {
+    const tries = this.#jobs.get(id)?.tries ?? 0
+    const step = (): Promise<unknown> =>
+      this.#try(
+        id,
+        (job) => this.advance(job, id, tries),
+        (outcome) => outcome,
+      ).catch(() => {})
     // A job that keeps failing must not hold up new ones.
-    const priority = -(this.#jobs.get(id)?.failures ?? 0)
-    if (!this.#closed) void this.#queue.add(() => this.attempt(id).catch(() => {}), { priority })
+    if (!this.#closed) void this.#queue.add(step, { priority: -tries })
   }
 
-  /** Tries the job now. If that fails, it throws, and the job is tried again later. */
-  async attempt<Result>(
+  /** Does the job's work here and now. If that fails, it throws, and the job is tried again later. */
+  attempt<Result>(id: string, work: (job: Job) => Promise<Result>): Promise<Result | undefined> {
+    return this.#try(id, work, () => 'done')
+  }
+
+  async #try<Result>(
     id: string,
-    perform = this.perform as (job: Job, id: string) => Promise<Result>,
+    work: (job: Job) => Promise<Result>,
+    outcomeOf: (result: Result) => Outcome,
   ): Promise<Result | undefined> {
+    const state = this.#jobs.get(id) ?? { tries: 0 }
+    const later = (failing: boolean): void => {
+      state.failing = failing
+      state.timer = setTimeout(() => this.run(id), backoffMs(++state.tries)).unref()
+    }
     let job: Job | undefined
     try {
       job = await this.#journal.read(id)
-      const result = job && (await perform(job, id))
-      await this.cancel(id)
+      const result = job && (await work(job))
+      const outcome = job ? outcomeOf(result as Result) : 'done'
+      if (outcome === 'done') await this.cancel(id)
+      else later(outcome === 'failing')
       return result
     } catch (err) {
-      const state = this.#jobs.get(id) ?? { failures: 0 }
-      const failures = ++state.failures
-      // Each doubling is logged, so that a long outage does not flood the log.
-      if ((failures & (failures - 1)) === 0) {
-        const fields = { job: id, kind: job?.kind, host: job?.host, failures, err }
-        this.logger[failures > FAILURES_BEFORE_ALARM ? 'error' : 'warn'](
-          fields,
-          'a job failed, and is kept for another try',
-        )
-      }
-      state.timer = setTimeout(() => this.run(id), backoffMs(failures)).unref()
+      later(true)
+      logFailure(this.logger, id, job, state.tries, err)
       throw err
     }
   }
@@ -90,7 +100,7 @@ export class Runner {
     clearInterval(this.#watch)
     await this.#looking
     const patience = new AbortController()
-    await Promise.race([this.#queue.onIdle(), sleep(graceMs, undefined, patience).catch(() => {})])
+    await Promise.race([this.#queue.onIdle(), sleep(graceMs, undefined, { signal: patience.signal }).catch(() => {})])
     patience.abort()
     this.#closed = true
     this.#queue.clear()
@@ -102,7 +112,7 @@ export class Runner {
     this.#looking ??= (async () => {
       if (this.#journal.used) await this.#journal.beat()
       for (const id of await this.#journal.adopt()) {
-        this.#jobs.set(id, { failures: 0 })
+        this.#jobs.set(id, { tries: 0 })
         this.run(id)
       }
     })()

@@ -11,9 +11,16 @@ export const tombstoneOf = (storeId: string, key: string): string =>
 
 /** Marks files whose delete is promised but not yet done, for every process of this node. One empty file each. */
 export class Tombstones {
+  /** Those that other nodes have told of. */
+  readonly remote = new Set<string>()
+
   constructor(private readonly folder: string) {}
 
   has(name: string): boolean {
+    return this.remote.has(name) || this.isOnDisk(name)
+  }
+
+  isOnDisk(name: string): boolean {
     return existsSync(`${this.folder}/${name}`)
   }
 

@@ -27,7 +27,9 @@ function isCrossSite({ inbound, host, service }: Call): boolean {
   if (origin && origin !== '*' && origin === host.uploadHeaders['Access-Control-Allow-Origin']) return false
   if (site) return site !== 'same-origin' && site !== 'none'
   const hostOf = (url: string): string | false => URL.canParse(url) && new URL(url).host
-  return origin !== undefined && hostOf(origin) !== hostOf(originOf(inbound, service.settings.trustProxy))
+  // A GET over plain HTTP carries neither header.
+  const from = origin ?? inbound.header('referer')
+  return from !== undefined && hostOf(from) !== hostOf(originOf(inbound, service.settings.trustProxy))
 }
 
 /** Gives what a write may do, or throws the 401. */

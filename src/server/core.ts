@@ -5,6 +5,7 @@ import { emptyReply, type Inbound, type Reply } from './exchange'
 import { errorReply, publicError } from './failures'
 import { type Host, matchHost } from './hosts'
 import { type Route, routeFor } from './routes'
+import { publicFile } from './routes/public-dir'
 import { Service } from './service'
 import { queryOf, type Target, targetOf } from './target'
 
@@ -59,7 +60,8 @@ export class Core {
   answer(inbound: Inbound): Reply | Promise<Reply> | undefined {
     const target = targetOf(inbound, this.settings.basePath)
     const route = target && routeFor(target.path)
-    if (!target || !route) return undefined
+    if (!target) return undefined
+    if (!route) return this.#publicFile(target, inbound)
 
     let host: Host | undefined
     let reply: Reply | Promise<Reply>
@@ -75,10 +77,19 @@ export class Core {
       reply = this.#failed(error, inbound, target)
     }
 
-    const extra = route.writes && host?.uploadHeaders
+    const extra = route.writes && host && { ...route.headers?.(host), ...host.uploadHeaders }
     const finish = (done: Reply): Reply => (extra ? { ...done, headers: { ...done.headers, ...extra } } : done)
     if (!(reply instanceof Promise)) return finish(reply)
     return (this.#service as Service).track(reply.catch((error) => this.#failed(error, inbound, target)).then(finish))
+  }
+
+  #publicFile(target: Target, inbound: Inbound): Reply | undefined {
+    const { publicDir } = this.settings
+    try {
+      return publicDir === undefined ? undefined : publicFile(publicDir, target.path, inbound)
+    } catch (error) {
+      return this.#failed(error, inbound, target)
+    }
   }
 
   #failed(cause: unknown, inbound: Inbound, { path }: Target): Reply {

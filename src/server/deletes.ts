@@ -1,7 +1,7 @@
 import { AttacheError } from '../protocol/errors'
 import { checkPath } from '../protocol/paths'
 import type { Host } from './hosts'
-import { bury } from './perform'
+import { bury, jobFor, perform } from './perform'
 import type { Service } from './service'
 
 /** Checks every path before anything is done, and drops repeats. */
@@ -19,14 +19,15 @@ export function checkPaths({ settings }: Service, paths: string[]): string[] {
 export async function deleteFiles(service: Service, host: Host, given: string[], base: string): Promise<void> {
   const paths = given.filter((path) => !host.isForeign(path))
   if (paths.length === 0) return
-  const id = await service.jobs.record({ v: 1, kind: 'delete', host: host.name, paths, base })
+  const id = await service.jobs.record({ ...jobFor('delete', host, paths), base })
   try {
     await bury(service, host, paths)
   } catch (error) {
     service.jobs.run(id)
     throw error
   }
+  service.peers?.tell('buried', host, paths)
   service.counters.deletes += paths.length
-  if (service.settings.inlineJob) await service.jobs.attempt(id)
+  if (service.settings.inlineJob) await service.jobs.attempt(id, (job) => perform(service, job))
   else service.jobs.run(id)
 }

@@ -5,15 +5,17 @@ import { checkGrant, type Grant } from '../protocol/grants'
 import { checkPath } from '../protocol/paths'
 import type { Receipt } from '../protocol/receipts'
 import { type Format, parseFormat, parseQuality } from '../protocol/view-url'
+import { backUpFiles } from './backups'
 import { clientPace, paced } from './bodies/body'
 import { CATCH_ALL, type Vhost } from './config/vhosts'
 import type { Core } from './core'
-import { checkPaths, deleteFiles } from './deletes'
+import { deleteFiles } from './deletes'
 import { errorReply, publicError } from './failures'
 import { toResponse } from './fetch-bridge'
 import { type Host, namedHost } from './hosts'
 import { isOriginal, orderOf } from './routes/view'
 import type { Service } from './service'
+import { ingestUrl } from './uploads/from-url'
 import { ingest } from './uploads/ingest'
 import { serveView } from './views/view'
 
@@ -100,6 +102,9 @@ export async function readDirectly(
 ): Promise<Response> {
   const reply = await directly(core, options, (service, host) => {
     const path = checkPath(pathOf(file))
+    const judged = geometry === 'original' && service.awaitingHook.get(`${host.name} ${path}`)
+    if (judged)
+      return { status: 200, headers: { 'Content-Type': 'application/octet-stream' }, body: Readable.from(judged()) }
     const asked = {
       path,
       geometry,
@@ -123,11 +128,26 @@ export async function readDirectly(
   return toResponse(reply)
 }
 
+export function uploadUrlDirectly(
+  core: Core,
+  url: string | URL,
+  options: UploadOptions & HostOption = {},
+): Promise<Receipt> {
+  const { name, signal } = options
+  return directly(core, options, (service, host) =>
+    ingestUrl(service, host, { url: String(url), name, signal, grant: checkGrant(options) }, { host: host.name }),
+  )
+}
+
 export function deleteDirectly(core: Core, files: FileRefs, options: HostOption = {}): Promise<void> {
-  return directly(core, options, async (service, host) => {
-    const { viewUrl, basePath, limits } = service.settings
-    const paths = pathsOf(files).map(checkPath)
-    while (paths.length)
-      await deleteFiles(service, host, checkPaths(service, paths.splice(0, limits.paths)), viewUrl ?? basePath)
+  return directly(core, options, (service, host) => {
+    const { viewUrl, basePath } = service.settings
+    return deleteFiles(service, host, [...new Set(pathsOf(files).map(checkPath))], viewUrl ?? basePath)
   })
+}
+
+export function backUpDirectly(core: Core, files: FileRefs, options: HostOption = {}): Promise<void> {
+  return directly(core, options, (service, host) =>
+    backUpFiles(service, host, [...new Set(pathsOf(files).map(checkPath))]),
+  )
 }

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import type { Store } from '../defog/stores/store'
 import { eachAtOnce } from '../jobs/each-at-once'
 import type { Job } from '../jobs/job'
 import { tombstoneOf } from '../jobs/tombstones'
@@ -6,6 +7,8 @@ import { viewPath } from '../protocol/view-url'
 import { markerOf } from './backed-store'
 import type { Host } from './hosts'
 import type { Service } from './service'
+
+export const jobFor = (kind: Job['kind'], host: Host, paths: string[]): Job => ({ v: 1, kind, host: host.name, paths })
 
 export const tombstonesOf = ({ store, prefix }: Host, paths: string[]): string[] =>
   paths.map((path) => tombstoneOf(store.id, prefix + path))
@@ -23,7 +26,18 @@ export async function bury(service: Service, host: Host, paths: string[]): Promi
   await purge(host, paths)
 }
 
-async function deleteFromStores(host: Host, path: string): Promise<void> {
+/** A crash may have come between a delete's job and its tombstones. */
+export async function buryAgain(service: Service, host: Host, paths: string[]): Promise<void> {
+  if (!tombstonesOf(host, paths).every((name) => service.tombstones.isOnDisk(name))) await bury(service, host, paths)
+}
+
+/** Once the stores have dropped the files. A view that was in flight may have cached one again, so purge first. */
+export async function clearTombstones(service: Service, host: Host, paths: string[]): Promise<void> {
+  await purge(host, paths)
+  await service.tombstones.remove(tombstonesOf(host, paths))
+}
+
+export async function deleteFromStores(host: Host, path: string): Promise<void> {
   const { store, backup } = host
   const key = host.prefix + path
   // The marker comes first: a backup that copies after our deletes is then sure to find it.
@@ -33,15 +47,40 @@ async function deleteFromStores(host: Host, path: string): Promise<void> {
 }
 
 async function remove(service: Service, host: Host, { paths, base = '' }: Job): Promise<void> {
-  const tombstones = tombstonesOf(host, paths)
-  // A crash may have come between the job and its tombstones.
-  if (!tombstones.every((name) => service.tombstones.has(name))) await bury(service, host, paths)
   await eachAtOnce(paths, (path) => deleteFromStores(host, path))
-  // A view that was in flight may have cached a file again.
-  await purge(host, paths)
-  await service.tombstones.remove(tombstones)
+  await clearTombstones(service, host, paths)
+  service.peers?.tell('gone', host, paths)
   const prefixes = paths.map((path) => base + viewPath(path, '-').replace(/-\/[^/]*$/, ''))
   await service.settings.onDelete?.(paths, { host: host.name, prefixes })
+}
+
+/** Gives whether the backup store has the file now. */
+async function copy({ store, given }: Host, backup: Store, key: string): Promise<boolean> {
+  if (await store.copy?.(key, given.backup ?? backup, key)) return true
+  const found = await store.read(key)
+  if (!found) return (await backup.head(key)) !== undefined
+  const { size, md5, contentType } = found.file
+  await backup.write(key, found.body, { size, md5, contentType }).finally(() => found.body.destroy())
+  return true
+}
+
+/** Gives the paths that neither store has. */
+export async function backUp(service: Service, host: Host, paths: string[]): Promise<string[]> {
+  const { store, backup } = host
+  const kept = new Set<string>()
+  await eachAtOnce(paths, async (path) => {
+    if (!backup || host.isForeign(path)) return
+    const key = host.prefix + path
+    const copied = !service.tombstones.has(tombstoneOf(store.id, key)) && (await copy(host, backup, key))
+    // A delete on any node may have come between our read and our write.
+    if (await store.head(markerOf(host, key))) await backup.delete(key)
+    else if (copied) kept.add(path)
+  })
+  return paths.filter((path) => !kept.has(path))
+}
+
+async function abandon({ store, prefix }: Host, path: string): Promise<void> {
+  await store.abandon?.(prefix + path)
 }
 
 async function discard(host: Host, path: string): Promise<void> {
@@ -50,13 +89,19 @@ async function discard(host: Host, path: string): Promise<void> {
   await abandon(host, path)
 }
 
-async function abandon({ store, prefix }: Host, path: string): Promise<void> {
-  await store.abandon?.(prefix + path)
+export function hostOfJob({ hosts }: Service, job: Job): Host {
+  const host = hosts.get(job.host)
+  if (host) return host
+  throw new Error(`The job is for the host ${job.host}, which is not configured here.`)
 }
 
+/** Does a job's work in the stores. Doing it twice does no harm. */
 export async function perform(service: Service, job: Job): Promise<void> {
-  const host = service.hosts.get(job.host)
-  if (!host) throw new Error(`The job is for the host ${job.host}, which is no longer configured.`)
+  const host = hostOfJob(service, job)
   if (job.kind === 'delete') return remove(service, host, job)
-  await eachAtOnce(job.paths, (path) => (job.kind === 'discard' ? discard(host, path) : abandon(host, path)))
+  if (job.kind !== 'backup')
+    return eachAtOnce(job.paths, (path) => (job.kind === 'discard' ? discard : abandon)(host, path))
+  const missing = await backUp(service, host, job.paths)
+  if (missing.length)
+    service.logger.warn({ host: host.name, paths: missing.slice(0, 100) }, 'neither store has these files to back up')
 }

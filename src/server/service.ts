@@ -5,14 +5,17 @@ import { Runner } from '../jobs/runner'
 import { Tombstones } from '../jobs/tombstones'
 import type { Settings } from './config/options'
 import type { Vhost } from './config/vhosts'
+import { advance } from './dispatch'
 import { type Host, hostOf } from './hosts'
+import { removeExpired } from './housekeeping'
 import { defaultCacheBytes, withLocalDir } from './local-dir'
-import { perform } from './perform'
+import { Peers } from './peers'
 import { Pool } from './pool'
 import { type Counters, newCounters, type Stats } from './stats'
 import { Hot } from './views/hot'
 
 const CLOSE_GRACE_MS = 5000
+const TIDY_EVERY_MS = 3_600_000
 const MAX_PREFETCHES = 2
 const FREED_BYTES = 64 << 20
 
@@ -35,11 +38,18 @@ export class Service {
   readonly writes: { spooled: Pool; streamed: Pool }
   readonly tombstones: Tombstones
   readonly jobs: Runner
+  readonly peers: Peers | undefined
+  /** The request that is at work on each tus upload. */
+  readonly resumables = new Map<string, { controller: AbortController; done: Promise<unknown> }>()
+  /** The bytes of tus uploads that `onUpload` is judging, by host and path, for its `read`. */
+  readonly awaitingHook = new Map<string, () => AsyncIterable<Uint8Array>>()
   /** The bytes of the forms that are being read now. */
   formBytes = 0
   readonly #working = new Set<Promise<unknown>>()
   readonly #sweeper: NodeJS.Timeout
   #prefetching = 0
+  /** The first sweep, at the start, leaves the stores alone. */
+  #tidyAt = Date.now() + 100
 
   constructor(given: Settings, vhosts: Vhost[]) {
     const settings = withLocalDir(given, vhosts)
@@ -55,7 +65,8 @@ export class Service {
     const writes = { size: limits.storeWrites, waiting: 1024, timeout: limits.idleTimeout }
     this.writes = { spooled: new Pool('uploads', writes), streamed: new Pool('large uploads', writes) }
     this.tombstones = new Tombstones(join(localDir, 'tombstones'))
-    this.jobs = new Runner(join(localDir, 'jobs'), (job) => perform(this, job), logger)
+    this.jobs = new Runner(join(localDir, 'jobs'), (...step) => advance(this, ...step), logger)
+    this.peers = settings.redisUrl ? new Peers(this, settings.redisUrl) : undefined
     this.jobs.start()
     this.#sweeper = setInterval(() => this.#sweep(), settings.cacheEvictionIntervalSeconds * 1000).unref()
     this.#sweep()
@@ -111,6 +122,7 @@ export class Service {
     clearInterval(this.#sweeper)
     await this.idle()
     await this.jobs.close(CLOSE_GRACE_MS)
+    await this.peers?.close(CLOSE_GRACE_MS)
     await this.cache.close()
   }
 
@@ -126,5 +138,12 @@ export class Service {
       this.#setBudget()
       await this.cache.trim()
     })
+    if (Date.now() < this.#tidyAt) return
+    this.#tidyAt = Date.now() + TIDY_EVERY_MS
+    for (const host of this.hosts.values()) {
+      removeExpired(host).catch((err: unknown) =>
+        this.logger.warn({ host: host.name, err }, 'could not remove expired uploads and markers'),
+      )
+    }
   }
 }

@@ -1,9 +1,13 @@
 import { api } from '../support/api'
 import { describe } from '../support/suite'
 import { authorization } from './http/authorization'
+import { backups } from './http/backup'
 import { deletes } from './http/delete'
 import { routing } from './http/routing'
+import { signedViews } from './http/signed-views'
+import { tusUploads } from './http/tus'
 import { uploads } from './http/upload'
+import { urlUploads } from './http/upload-url'
 import { views } from './http/view'
 
 /**
@@ -17,6 +21,7 @@ export function httpContract(name, { needs, start }) {
     return { url, at, main: at('main.test') }
   }
   describe(`the HTTP contract on ${name}`, { needs, setUp }, (test) => {
-    for (const part of [routing, authorization, uploads, views, deletes]) part(test)
+    for (const part of [routing, authorization, uploads, views, signedViews, deletes, backups, urlUploads, tusUploads])
+      part(test)
   })
 }

@@ -55,6 +55,23 @@ describe('hooks', {}, (test) => {
     assert.deepEqual(seen, [[['a/b', 'c'], 'POST', '0.0.0.0']])
   })
 
+  test('authorize.view admits what would need a signature, and nobody may cache that', async () => {
+    const asked = []
+    const view = (context) => asked.push([context.path, context.geometry]) && userOf(context) === 'ann'
+    const DOWNLOAD_HEADERS = { 'CDN-Cache-Control': 'max-age=999' }
+    const server = instance({ '*': { DOWNLOAD_HEADERS } }, { authorize: { view } })
+    const [open, secret] = await Promise.all(
+      [false, true].map((is) => server.attache.upload(Buffer.from('x'), { private: is })),
+    )
+    const { status, headers } = await server.view(secret.path, 'original', {}, as('ann'))
+    assert.deepEqual(
+      [status, headers.get('cache-control'), headers.get('cdn-cache-control')],
+      [200, 'private, no-cache', null],
+    )
+    await assertError(await server.view(secret.path, 'original', {}, as('bob')), 403, 'forbidden')
+    assert.deepEqual([await server.status(open.path), asked], [200, Array(2).fill([secret.path, 'original'])])
+  })
+
   test('onUpload can read the file, and what it refuses is not kept', async () => {
     const place = localPlace()
     async function onUpload(receipt) {

@@ -65,13 +65,13 @@ export function instance(vhosts, options = {}) {
   return { attache, localDir, logger, ...api('http://files.test', { send: attache }) }
 }
 
-export async function listen(listener) {
-  const server = createServer(listener)
-  await once(server.listen(0, '127.0.0.1'), 'listening')
+export async function listen(listener, { address = '127.0.0.1', onConnection = () => {} } = {}) {
+  const server = createServer(listener).on('connection', onConnection)
+  await once(server.listen(0, address), 'listening')
   after(() => {
     server.close().closeAllConnections()
   })
-  return `http://127.0.0.1:${server.address().port}`
+  return `http://${address.includes(':') ? `[${address}]` : address}:${server.address().port}`
 }
 
 /** An instance behind `toNode`. */

@@ -77,6 +77,6 @@ export async function startCli({ vhosts, env = {}, args = [], port = 0, cwd = te
     cwd,
     env: { ...(vhosts && { VHOST: JSON.stringify(vhosts) }), ...env },
   })
-  const [, url] = await program.until(/listening on (http:[^\s"]+)/)
+  const [, url] = await program.until(/listening on (http:[^\s"]+)|taking jobs/)
   return Object.assign(program, { url, cwd })
 }

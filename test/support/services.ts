@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3'
+import { Redis } from 'ioredis'
 import { localStore, s3Store } from '../../src/defog'
 import { freePort, launch } from './processes'
 import { eventually, tempDir, which } from './suite'
@@ -30,7 +31,11 @@ export async function startMinio() {
     async start() {
       const args = ['server', data, '--address', `127.0.0.1:${port}`, '--certs-dir', certs, '--quiet']
       program = launch(which('minio'), args, { env })
-      await eventually(async () => assert.ok((await fetch(`${endpoint}/minio/health/cluster`)).ok), 60)
+      await eventually(
+        async () =>
+          assert.ok((await fetch(`${endpoint}/minio/health/cluster`, { signal: AbortSignal.timeout(1000) })).ok),
+        60,
+      )
     },
     /** A new, empty bucket. `through` is the endpoint that the product gets, such as a proxy's. */
     async place(through = endpoint) {
@@ -87,6 +92,10 @@ export async function startRedis() {
   const redis = {
     url: `redis://127.0.0.1:${port}`,
     stop: () => program.stop(),
+    async flush() {
+      const client = new Redis(redis.url)
+      await client.flushall().finally(() => client.disconnect())
+    },
     /** It keeps nothing across a restart, which is the harder case. */
     async start() {
       program = launch(which('redis-server'), [

@@ -61,7 +61,7 @@ export const mediaTypeOf = ({ inbound }: Call): string =>
   inbound.header('content-type')?.split(';')[0]?.trim().toLowerCase() ?? ''
 
 /** The request's body. It throws rather than end early. */
-export async function* bodyOf(call: Call): AsyncGenerator<Uint8Array> {
+export async function* bodyOf(call: Call, cancel?: AbortSignal): AsyncGenerator<Uint8Array> {
   const { inbound, service } = call
   if (inbound.consumed) {
     throw new AttacheError(
@@ -69,14 +69,15 @@ export async function* bodyOf(call: Call): AsyncGenerator<Uint8Array> {
       "A body parser has read this request's body. Mount attache first, before any parser.",
     )
   }
-  const { body, signal } = inbound.request()
+  const { body, signal: left } = inbound.request()
   if (!body) return
   let received = 0
+  const signal = cancel ?? left
   for await (const chunk of paced(body as Chunks, { ...clientPace(service.settings.limits.idleTimeout), signal })) {
     received += chunk.length
     yield chunk
   }
-  if (signal.aborted || received < (lengthOf(call) ?? 0)) throw aborted()
+  if (left.aborted || received < (lengthOf(call) ?? 0)) throw aborted()
 }
 
 export async function* capped(chunks: Chunks, limit: number, tooLarge: () => Error): AsyncGenerator<Uint8Array> {

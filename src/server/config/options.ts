@@ -35,6 +35,8 @@ export interface AttacheOptions<Native = unknown> extends Hooks<Native> {
   cacheSizeBytes?: ByteSize
   cacheEvictionIntervalSeconds?: number
   redisUrl?: string
+  /** Whether this process takes jobs from Redis, as well as giving them. On by default. */
+  consumeJobs?: boolean
   inlineJob?: boolean
   backupAsync?: boolean
   remoteGeometry?: string
@@ -70,6 +72,7 @@ const SCHEMA = mapOf({
       v.check((url) => /^rediss?:\/\//.test(url) && URL.canParse(url), 'must be a redis:// or rediss:// URL'),
     ),
   ),
+  consumeJobs: optional(flag),
   inlineJob: optional(flag),
   backupAsync: optional(flag),
   remoteGeometry: word,
@@ -115,6 +118,7 @@ const DEFAULT_LIMITS = {
 
 const DEFAULTS = {
   cacheEvictionIntervalSeconds: 60,
+  consumeJobs: true,
   inlineJob: false,
   backupAsync: false,
   remoteGeometry: 'remote',

@@ -1,20 +1,37 @@
 import type { Call, Reply } from '../exchange'
+import type { Host } from '../hosts'
+import { backup } from './backup'
 import { remove } from './delete'
+import { tus, tusHeaders } from './tus'
 import { upload } from './upload'
+import { uploadUrl } from './upload-url'
 import { view } from './view'
 
 export interface Route {
   methods: readonly string[]
   /** A writing route answers `OPTIONS`, and its replies carry `UPLOAD_HEADERS`. */
   writes: boolean
+  /** More headers for all its replies. */
+  headers?(host: Host): Record<string, string>
   handle(call: Call): Reply | Promise<Reply>
 }
 
 const VIEW: Route = { methods: ['GET', 'HEAD'], writes: false, handle: view }
 
+const TUS: Route = {
+  methods: ['POST', 'HEAD', 'PATCH', 'GET', 'DELETE', 'OPTIONS'],
+  writes: true,
+  handle: tus,
+  headers: (host) => tusHeaders(host.maxBytes),
+}
+
 const WRITING = new Map<string, Route>([
   ['/upload', { methods: ['PUT', 'POST', 'PATCH', 'OPTIONS'], writes: true, handle: upload }],
   ['/delete', { methods: ['POST', 'DELETE', 'OPTIONS'], writes: true, handle: remove }],
+  ['/backup', { methods: ['POST', 'OPTIONS'], writes: true, handle: backup }],
+  ['/upload_url', { methods: ['GET', 'POST', 'PUT', 'OPTIONS'], writes: true, handle: uploadUrl }],
+  ['/tus/files', TUS],
+  ['/tus/files/', TUS],
 ])
 
 export const routeFor = (path: string): Route | undefined => (path.startsWith('/view/') ? VIEW : WRITING.get(path))

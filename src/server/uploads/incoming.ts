@@ -11,8 +11,8 @@ export interface Upload {
   /** The length that the sender promised. */
   size?: number
   grant: CheckedGrant
-  /** Where it must go, if that was settled earlier. */
-  path?: string
+  /** Set when the uploader knows the path already, so that the file must not reach it before the app accepts it. */
+  announced?: { path: string; content(): Chunks }
 }
 
 /** An upload whose start has been read and accepted. Its body throws if the rest breaks a rule. */
@@ -93,5 +93,10 @@ export async function admit(host: Host, upload: Upload): Promise<Incoming> {
     yield head
     yield* rest
   }
-  return { path: upload.path ?? newPath(host, grant, name ?? `upload${extensionFor(type)}`), type, size, body: body() }
+  return {
+    path: upload.announced?.path ?? newPath(host, grant, name ?? `upload${extensionFor(type)}`),
+    type,
+    size,
+    body: body(),
+  }
 }

@@ -39,7 +39,7 @@ export function routing(test) {
   })
 
   test('OPTIONS on a writing route gives the CORS headers, and so does an error', async ({ at, main }) => {
-    for (const path of ['/upload', '/delete']) {
+    for (const path of ['/upload', '/upload_url', '/tus/files', '/delete', '/backup']) {
       const response = await main.request(path, {}, { method: 'OPTIONS' })
       assert.equal(response.status, 200)
       assert.equal(response.headers.get('access-control-allow-origin'), '*')

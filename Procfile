@@ -1,0 +1,1 @@
+web: node dist/cli.cjs start --host 0.0.0.0

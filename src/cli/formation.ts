@@ -1,0 +1,68 @@
+import cluster from 'node:cluster'
+import type { Logger } from '../defog/logger'
+import { AttacheError } from '../protocol/errors'
+import { configError } from '../server/config/fields'
+
+/** How many processes of each kind. With no `worker`, the web processes take the jobs too. */
+export interface Formation {
+  web: number
+  worker?: number
+}
+
+export const ROLE = 'ATTACHE_ROLE'
+const RESTART_MS = 500
+
+export function parseFormation(text = ''): Formation {
+  const formation: Formation = { web: 1 }
+  for (const part of text.split(',').filter(Boolean)) {
+    const [, role, count] = /^\s*(web|worker)=(\d{1,3})\s*$/.exec(part) ?? []
+    if (!role) throw configError('-c', 'it must look like web=2,worker=1')
+    formation[role as keyof Formation] = Number(count)
+  }
+  return formation
+}
+
+/** Forks the processes, replaces any that dies, and resolves once all have stopped. `onReady` gets the web's URL. */
+export function supervise(
+  formation: Formation,
+  stopping: Promise<unknown>,
+  logger: Logger,
+  onReady: (url?: string) => void,
+): Promise<void> {
+  const roles = [...Array(formation.web).fill('web'), ...Array(formation.worker ?? 0).fill('worker')] as string[]
+  let starting = roles.length
+  let running = 0
+  let stopped = false
+  let failure: Error | undefined
+  let url: string | undefined
+  return new Promise((resolve, reject) => {
+    const end = (): void => (failure ? reject(failure) : resolve())
+    function stop(): void {
+      stopped = true
+      for (const worker of Object.values(cluster.workers ?? {})) worker?.process.kill('SIGTERM')
+      if (running === 0) end()
+    }
+    function fork(role: string, slot: number): void {
+      if (stopped) return
+      const worker = cluster.fork({ [ROLE]: role, ATTACHE_SLOT: slot })
+      running++
+      worker.on('error', () => {})
+      worker.on('message', (message: { url?: string; error?: string }) => {
+        if (message.error && starting > 0) {
+          failure ??= new AttacheError('invalid_config', message.error)
+          return stop()
+        }
+        url ??= message.url
+        if (--starting === 0) onReady(url)
+      })
+      worker.on('exit', (code, signal) => {
+        if (--running === 0 && stopped) end()
+        if (stopped) return
+        logger.error({ role, code, signal }, 'a process died, and is replaced')
+        setTimeout(fork, RESTART_MS, role, slot)
+      })
+    }
+    roles.forEach(fork)
+    void stopping.then(stop)
+  })
+}

@@ -1,0 +1,16 @@
+import { parseArgs } from 'node:util'
+import { silentLogger } from '../defog/logger'
+import { configError } from '../server/config/fields'
+import { parseOptions } from '../server/config/options'
+import { parseVhosts } from '../server/config/vhosts'
+import { optionsFrom, VHOST_FILE, vhostFile } from './environment'
+import { readVhostFile } from './vhost-file'
+
+/** `attache vhost [FILE]` */
+export function vhost(args: string[]): void {
+  const [file = vhostFile() ?? VHOST_FILE] = parseArgs({ args, allowPositionals: true }).positionals
+  const vhosts = readVhostFile(file)
+  if (vhosts === undefined) throw configError(file, 'there is no such file. `attache init` writes one')
+  parseVhosts(vhosts, parseOptions({ ...optionsFrom(process.env), logger: silentLogger }))
+  console.log(JSON.stringify(vhosts))
+}

@@ -1,0 +1,18 @@
+import { AttacheError } from '../../protocol/errors'
+import { authorizeWrite, contextOf, refuseEarly, tokenOf } from '../authorize'
+import { readForm } from '../bodies/form'
+import { type Call, jsonReply, type Reply } from '../exchange'
+import { ingestUrl } from '../uploads/from-url'
+
+/** `GET|POST|PUT /upload_url?url=URL` */
+export async function uploadUrl(call: Call): Promise<Reply> {
+  const { service, host, inbound, query } = call
+  await refuseEarly(call, 'upload')
+  const form = inbound.method === 'GET' ? undefined : await readForm(call, service.settings.limits.formBytes)
+  const grant = await authorizeWrite(call, 'upload', tokenOf(query, form))
+  const url = query.get('url') || form?.get('url')
+  if (!url) throw new AttacheError('invalid_url', 'url is missing. Send it in the query or in a form.')
+  const context = contextOf(call)
+  const name = query.get('file') ?? form?.get('file')
+  return jsonReply(await ingestUrl(service, host, { url, name, grant, signal: context.request.signal }, context))
+}

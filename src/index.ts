@@ -1,3 +1,4 @@
+export type { Client, UploadOptions } from './client/methods'
 export type { FileRef, FileRefs, Source } from './client/sources'
 export type { Logger } from './defog/logger'
 export { localStore } from './defog/stores/local'

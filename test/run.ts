@@ -37,7 +37,7 @@ async function run(file) {
     `${failed ? 'FAIL' : 'ok  '} ${file}: ${passed} passed in ${((Date.now() - started) / 1000).toFixed(1)} s`,
   )
   if (failed) console.log(output)
-  else for (const [line] of output.matchAll(/^(?:SKIPPED|SLOW) .*/gm)) console.log(`     ${line}`)
+  else for (const [line] of output.matchAll(/^(?:SKIPPED|SLOW|SIZE) .*/gm)) console.log(`     ${line}`)
 }
 
 async function work() {

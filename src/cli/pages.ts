@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Reply } from '../server/exchange'
 import { noRoute } from '../server/fetch-bridge'
 import { writeReply } from '../server/node-bridge'
+import { PLAYGROUND } from './playground'
 
 function page(type: string, text: string): Reply {
   const body = Buffer.from(text)
@@ -18,12 +20,21 @@ const STATUS = `<!doctype html>
 <title>attache</title><p style="font: 1rem system-ui; margin: 2rem">attache is running.</p></html>
 `
 
+function playground(): Reply {
+  const reply = page('text/html', PLAYGROUND)
+  reply.headers['Content-Security-Policy'] = "default-src 'self'; img-src 'self' blob: data:; style-src 'unsafe-inline'"
+  return reply
+}
+
+function replyFor(path: string | undefined, development: boolean): Reply {
+  if (path === '/healthz') return page('text/plain', 'ok\n')
+  if (path === '/') return development ? playground() : page('text/html', STATUS)
+  if (path !== '/playground.js' || !development) return noRoute()
+  return page('text/javascript', readFileSync(new URL('playground.global.js', import.meta.url), 'utf8'))
+}
+
 /** What the standalone server answers besides the protocol's routes. */
-export function pageFor(req: IncomingMessage, res: ServerResponse, _development: boolean): void {
+export function pageFor(req: IncomingMessage, res: ServerResponse, development: boolean): void {
   const path = req.method === 'GET' || req.method === 'HEAD' ? req.url?.split('?')[0] : undefined
-  writeReply(
-    req,
-    res,
-    path === '/healthz' ? page('text/plain', 'ok\n') : path === '/' ? page('text/html', STATUS) : noRoute(),
-  )
+  writeReply(req, res, replyFor(path, development))
 }

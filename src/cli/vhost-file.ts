@@ -23,12 +23,14 @@ function parseVhostYaml(file: string, text: string): unknown {
   const lineCounter = new LineCounter()
   // Digits stay text, so that a secret such as 0123 or 1e5 keeps its spelling.
   const options = { schema: 'failsafe', customTags: ['null', 'bool'] as ('null' | 'bool')[], merge: true, lineCounter }
-  const document = parseDocument(text.replace(/\r\n?/g, '\n'), { ...options, prettyErrors: false })
+  const document = parseDocument(text, { ...options, prettyErrors: false })
   const refuse = (at: number | undefined, fault: string): never => {
     throw configError(`${file}, line ${lineCounter.linePos(at ?? 0).line}`, fault)
   }
-  const star = /^\* *:/m.exec(text.replace(/\r\n?/g, '\n'))
+  const star = /^\* *:/m.exec(text)
   if (star) refuse(star.index, 'a * needs quotes, as in "*"')
+  const odd = /(?:^ *|:)\u00a0/m.exec(text)
+  if (odd) refuse(odd.index, 'it has a non-breaking space, as text copied from a web page may')
   const [error] = [...document.errors, ...document.warnings]
   if (error)
     refuse(
@@ -66,5 +68,5 @@ export function readVhostFile(file: string): unknown {
     if (errnoOf(error) === 'ENOENT') return undefined
     throw configError(file, `it cannot be read (${errnoOf(error)})`)
   }
-  return parseVhostYaml(file, decode(bytes))
+  return parseVhostYaml(file, decode(bytes).replace(/\r\n?/g, '\n'))
 }

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module'
 import type { OverlayOptions } from 'sharp'
+import { boldFontFile, fontFile } from '../assets'
 import type { Size } from '../protocol/geometry'
 import { ICON_SIZE } from '../protocol/icon'
 import { extensionOf } from '../protocol/paths'
@@ -41,7 +41,7 @@ async function line(
 ): Promise<OverlayOptions> {
   const sharp = await loadSharp()
   // Slim images have no fonts, so we bring our own.
-  const fontfile = createRequire(import.meta.url).resolve(`dejavu-fonts-ttf/ttf/DejaVuSans${face && `-${face}`}.ttf`)
+  const fontfile = face ? boldFontFile() : fontFile()
   const text = sharp({ text: { text: markup, font: `DejaVu Sans ${face} ${size.toFixed(1)}`, fontfile, rgba: true } })
   const box = {
     width: Math.floor(room),

@@ -6,7 +6,8 @@ import { randomHex } from './paths'
 
 export type Action = 'upload' | 'delete' | 'backup'
 
-export interface SignedParams {
+// A type, not an interface, so that it fits `new URLSearchParams(params)`.
+export type SignedParams = {
   uuid: string
   expiration: string
   hmac: string
@@ -30,10 +31,8 @@ export function expiryIn(seconds: number): string {
   throw new AttacheError('invalid_config', `expiresIn is a number of seconds, not ${seconds}.`)
 }
 
-/** The query parameters that let a browser write. Call it on the server, where the secret is. */
-export function signParams(secret: Secret, options: SignOptions = {}): SignedParams {
-  const { expiresIn = 3 * 3600, scope = 'upload' } = options
-  const grant = checkGrant(options)
+export function uuidFor(scope: Action | 'any', given: Grant): string {
+  const grant = checkGrant(given)
   const parts = [scope, randomHex(12)]
   if (Object.keys(grant).length) {
     parts.push(jsonToBase64(grant).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', ''))
@@ -41,7 +40,13 @@ export function signParams(secret: Secret, options: SignOptions = {}): SignedPar
   const uuid = parts.join('.')
   if (!SCOPED.test(uuid)) throw new AttacheError('invalid_config', 'scope is upload, delete, backup or any.')
   if (!UUID.test(uuid)) throw new AttacheError('invalid_config', 'The grant is too long. Shorten accept or subject.')
-  const expiration = expiryIn(expiresIn)
+  return uuid
+}
+
+/** The query parameters that let a browser write. Call it on the server, where the secret is. */
+export function signParams(secret: Secret, options: SignOptions = {}): SignedParams {
+  const { expiresIn = 3 * 3600, scope = 'upload' } = options
+  const [uuid, expiration] = [uuidFor(scope, options), expiryIn(expiresIn)]
   return { uuid, expiration, hmac: hmacSha1(keysOf(secret)[0], uuid + expiration) }
 }
 

@@ -1,5 +1,5 @@
-import type { FileRef, FileRefs, Source } from '../client/sources'
-import type { Receipt } from '../protocol/receipts'
+import { type Client, clientOn } from '../client/methods'
+import type { FileRef } from '../client/sources'
 import type { AttacheOptions } from './config/options'
 import type { Vhosts } from './config/vhosts'
 import { Core } from './core'
@@ -11,7 +11,6 @@ import {
   pickHost,
   type ReadOptions,
   readDirectly,
-  type UploadOptions,
   uploadDirectly,
   uploadUrlDirectly,
 } from './direct'
@@ -20,15 +19,11 @@ import { NO_STATS, type Stats } from './stats'
 import { type SweepOptions, type SweepResult, sweep } from './sweep'
 
 /** A fetch handler. `Native` is what its hooks get as `native`. */
-export interface Attache<Native = unknown> {
+export interface Attache<Native = unknown> extends Client<HostOption> {
   (request: Request, native?: Native): Promise<Response>
   readonly fetch: (request: Request, native?: Native) => Promise<Response>
-  upload(source: Source, options?: UploadOptions & HostOption): Promise<Receipt>
   /** The reply to a view, with no signature or whitelist in the way. A missing file is a 404 response. */
-  read(file: FileRef, geometry?: string, options?: ReadOptions): Promise<Response>
-  delete(files: FileRefs, options?: HostOption): Promise<void>
-  backup(files: FileRefs, options?: HostOption): Promise<void>
-  uploadUrl(url: string | URL, options?: UploadOptions & HostOption): Promise<Receipt>
+  read(file: FileRef, geometry?: string | number, options?: ReadOptions): Promise<Response>
   /** Deletes old uploads that no record uses. */
   sweep(options: SweepOptions & HostOption): Promise<SweepResult>
   stats(): Stats
@@ -48,11 +43,15 @@ export function createAttache<Native = unknown>(
   return Object.assign(fetch, {
     [CORE]: core,
     fetch,
-    upload: (source, options) => uploadDirectly(core, source, options),
+    ...clientOn<HostOption>({
+      secret: (options) => pickHost(new Map(core.vhosts.map((vhost) => [vhost.name, vhost])), options?.host).keys,
+      viewUrl: () => core.settings.viewUrl ?? core.settings.basePath,
+      upload: (source, options) => uploadDirectly(core, source, options),
+      uploadUrl: (url, options) => uploadUrlDirectly(core, url, options),
+      delete: (files, options) => deleteDirectly(core, files, options),
+      backup: (files, options) => backUpDirectly(core, files, options),
+    }),
     read: (file, geometry, options) => readDirectly(core, file, geometry, options),
-    delete: (files, options) => deleteDirectly(core, files, options),
-    backup: (files, options) => backUpDirectly(core, files, options),
-    uploadUrl: (url, options) => uploadUrlDirectly(core, url, options),
     async sweep(options) {
       const { service } = core
       return service.track(sweep(service, pickHost(service.hosts, options?.host), options ?? {}))

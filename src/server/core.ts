@@ -4,6 +4,7 @@ import { parseVhosts, type Vhost } from './config/vhosts'
 import { emptyReply, type Inbound, type Reply } from './exchange'
 import { errorReply, publicError } from './failures'
 import { type Host, matchHost } from './hosts'
+import { replaceOnReload } from './reloads'
 import { type Route, routeFor } from './routes'
 import { publicFile } from './routes/public-dir'
 import { Service } from './service'
@@ -39,12 +40,26 @@ export class Core {
   get service(): Service {
     if (this.#closed || (this.#closing && !this.#service))
       throw new AttacheError('busy', 'This server is shutting down.')
-    this.#service ??= new Service(this.settings, this.vhosts)
+    if (!this.#service) {
+      this.#service = new Service(this.settings, this.vhosts)
+      replaceOnReload(`${this.settings.localDir} ${this.settings.basePath}`, this)
+    }
     return this.#service
   }
 
   get started(): Service | undefined {
     return this.#closed ? undefined : this.#service
+  }
+
+  /** Stops the timers and connections, until the next use. */
+  rest(): void {
+    this.#service?.close().catch((err: unknown) => this.settings.logger.warn({ err }, 'could not stop an instance'))
+    this.#service = undefined
+  }
+
+  owns(path: string): boolean {
+    const target = targetOf({ target: path, mount: '' }, this.settings.basePath)
+    return target !== undefined && routeFor(target.path) !== undefined
   }
 
   close(): Promise<void> {

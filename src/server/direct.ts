@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream'
+import type { UploadOptions } from '../client/methods'
 import { describeSource, type FileRef, type FileRefs, pathOf, pathsOf, type Source } from '../client/sources'
 import { AttacheError, quote } from '../protocol/errors'
-import { checkGrant, type Grant } from '../protocol/grants'
+import { checkGrant } from '../protocol/grants'
 import { checkPath } from '../protocol/paths'
 import type { Receipt } from '../protocol/receipts'
 import { type Format, parseFormat, parseQuality } from '../protocol/view-url'
@@ -22,11 +23,6 @@ import { serveView } from './views/view'
 export interface HostOption {
   /** Which host, where there are several and no catch-all. */
   host?: string
-}
-
-export interface UploadOptions extends Grant {
-  name?: string
-  signal?: AbortSignal
 }
 
 export interface ReadOptions extends HostOption {
@@ -97,9 +93,10 @@ export async function uploadDirectly(
 export async function readDirectly(
   core: Core,
   file: FileRef,
-  geometry = 'original',
+  wanted: string | number = 'original',
   options: ReadOptions = {},
 ): Promise<Response> {
+  const geometry = String(wanted)
   const reply = await directly(core, options, (service, host) => {
     const path = checkPath(pathOf(file))
     const judged = geometry === 'original' && service.awaitingHook.get(`${host.name} ${path}`)

@@ -2,11 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import type { TLSSocket } from 'node:tls'
 import { createServerAdapter } from '@whatwg-node/server'
+import { LINGER_MS } from './bodies/body'
 import type { Core } from './core'
 import type { Inbound, Reply } from './exchange'
-
-/** After an early refusal, how long a client may go on sending before its connection is cut. */
-const LINGER_MS = 30_000
 
 /** Its response writer crashes on a body that fails and reads a whole one for HEAD, so it only makes the request. */
 const requestMaker = createServerAdapter((request) => request as unknown as Response)

@@ -19,16 +19,21 @@ function normalised(target: string): string {
 }
 
 /** Splits a request's URL as every runtime would. Gives undefined if it lies outside `basePath`. */
-export function targetOf({ target, mount }: Inbound, basePath: string): Target | undefined {
+export function targetOf({ target, mount }: Pick<Inbound, 'target' | 'mount'>, basePath: string): Target | undefined {
   const whole = mount + (IRREGULAR.test(target) ? normalised(target) : target)
   const mark = whole.indexOf('?')
   const pathname = mark < 0 ? whole : whole.slice(0, mark)
   const inside = (base: string): boolean => pathname.startsWith(base) && (pathname[base.length] ?? '/') === '/'
-  // `basePath` may repeat what the framework took off, or add to it.
-  const base =
-    basePath.length >= mount.length && inside(basePath) ? basePath : mount.endsWith(basePath) ? mount : mount + basePath
-  if (!inside(base)) return undefined
-  return { base, path: pathname.slice(base.length), search: mark < 0 ? '' : whole.slice(mark + 1) }
+  // `basePath` may repeat what the framework took off, add to it, or also name what something before it took off.
+  const repeats = basePath.length >= mount.length && inside(basePath)
+  const prefixed = !repeats && mount !== '' && basePath.endsWith(mount)
+  const taken = repeats ? basePath : prefixed || mount.endsWith(basePath) ? mount : mount + basePath
+  if (!inside(taken)) return undefined
+  return {
+    base: prefixed ? basePath : taken,
+    path: pathname.slice(taken.length),
+    search: mark < 0 ? '' : whole.slice(mark + 1),
+  }
 }
 
 /** Of a repeated parameter, the last counts. */

@@ -70,6 +70,7 @@ describe('config/vhost.yml, as people save it', {}, (test) => {
     [CLEAN.replace('"00123e5"', '"00123e5'), /line \d+: /],
     [CLEAN.replace('"00123e5"', '<%= ENV["KEY"] %>'), /line 2: variables are not expanded/],
     [CLEAN.replace('  SECRET_KEY', 'SECRET_KEY'), /line \d+: |where a host name should/],
+    [CLEAN.replace('KEY: ', 'KEY:\u00a0'), /line 2: .*non-breaking space/],
     ['# nothing yet\n', /it is empty/],
   ]
   for (const [content, message] of refused) {

@@ -12,13 +12,13 @@ import { views } from './http/view'
 
 /**
  * The protocol, as seen from outside. `start` gives the base URL of a server that runs with `contractConfig`,
- * and for a bare handler also `send`, which stands in for fetch.
+ * and for a bare handler also `send`, which stands in for fetch. `dropsLength` is for Next.js, which removes Content-Length.
  */
-export function httpContract(name, { needs, start }) {
+export function httpContract(name, { needs, start, dropsLength }) {
   async function setUp() {
     const { url, send } = await start()
     const at = (host) => api(url, { host, send })
-    return { url, at, main: at('main.test') }
+    return { url, dropsLength, at, main: at('main.test') }
   }
   describe(`the HTTP contract on ${name}`, { needs, setUp }, (test) => {
     for (const part of [routing, authorization, uploads, views, signedViews, deletes, backups, urlUploads, tusUploads])

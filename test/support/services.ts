@@ -29,8 +29,10 @@ export async function startMinio() {
     client,
     stop: () => program.stop(),
     async start() {
-      const args = ['server', data, '--address', `127.0.0.1:${port}`, '--certs-dir', certs, '--quiet']
+      const args = ['server', data, '--address', `127.0.0.1:${port}`, '--certs-dir', certs]
       program = launch(which('minio'), args, { env })
+      // A request that comes too early makes its start take a quarter of a minute.
+      await program.until(/Docs: /)
       await eventually(
         async () =>
           assert.ok((await fetch(`${endpoint}/minio/health/cluster`, { signal: AbortSignal.timeout(1000) })).ok),

@@ -9,6 +9,8 @@ export { sleep }
 export const ROOT = resolve(import.meta.dirname, '../..')
 export const SAMPLES = resolve(ROOT, process.env.SAMPLES_DIR ?? '../shared/samples')
 
+/** Set ONLY to a part of a test's name, to run just those. */
+const { ONLY = '' } = process.env
 const TEST_TIMEOUT_MS = 300_000
 const scratch = mkdtempSync(join(tmpdir(), 'attache-test-'))
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }))
@@ -48,7 +50,7 @@ export function describe(name, { needs = [], setUp }, define) {
     return cleanUp()
   })
   define((title, body) =>
-    (missing.length ? test.skip : test)(title, async () => {
+    (missing.length || !title.includes(ONLY) ? test.skip : test)(title, async () => {
       const started = Date.now()
       let timer
       const timeout = new Promise((_, reject) => {

@@ -66,7 +66,8 @@ class StagedStore extends DataStore {
 
 function refusal(status: number, text: string, thrown: unknown, { maxBytes, staged }: Exchange): unknown {
   if (thrown instanceof Error && !('status_code' in thrown)) return thrown
-  if (status === 409) return staged().receipt ? alreadyFinished() : offsetConflict()
+  if (staged().receipt && (status === 409 || status === 413)) return alreadyFinished()
+  if (status === 409) return offsetConflict()
   if (status === 413)
     return tooLarge(thrown === ERRORS.ERR_MAX_SIZE_EXCEEDED ? maxBytes : (staged().info?.size ?? maxBytes))
   return new AttacheError(CODES[status] ?? 'bad_request', `tus: ${text.trim().replace(/\.$/, '')}.`)

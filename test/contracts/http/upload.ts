@@ -31,7 +31,8 @@ export function uploads(test) {
     for (const [method, type] of [
       ['POST', 'binary/octet-stream'],
       ['PUT', 'image/png'],
-      ['PATCH', 'application/pdf'],
+      ['PATCH', 'application/json'],
+      ['POST', 'application/x-www-form-urlencoded'],
     ]) {
       const response = await main.put(streamOf([bytes]), token(), { method, headers: { 'content-type': type } })
       assert.deepEqual(await bytesOf(await main.view((await response.json()).path)), bytes)
@@ -122,10 +123,10 @@ export function uploads(test) {
 
   test('a stray % in the name needs no escaping', async ({ main }) => {
     const response = await main.request(
-      `/upload?file=100%ab%20%C3%A9%.txt&${new URLSearchParams(token())}`,
+      `/upload?file=100%%20%C3%A9%.txt&${new URLSearchParams(token())}`,
       {},
       { method: 'PUT', body: 'x' },
     )
-    assert.match((await response.json()).path, /\/100_ab é_\.txt$/)
+    assert.match((await response.json()).path, /\/100_ é_\.txt$/)
   })
 }

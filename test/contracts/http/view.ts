@@ -110,7 +110,7 @@ export function views(test) {
     await assertError(await strict.view(path, '100', { quality: 50 }), 415, 'geometry_not_allowed', /quality/)
   })
 
-  test('ETag, If-None-Match and HEAD', async ({ main }) => {
+  test('ETag, If-None-Match and HEAD', async ({ main, dropsLength }) => {
     const { path } = await main.upload(await photo(), 'a.jpg')
     const etags = new Set()
     for (const geometry of ['original', '100', '101']) {
@@ -120,7 +120,8 @@ export function views(test) {
       etags.add(etag)
       assert.equal(full.headers.get('cache-control'), 'public, max-age=31536000')
       assert.deepEqual([head.headers.get('etag'), await head.text()], [etag, ''])
-      assert.equal(Number(head.headers.get('content-length')), (await bytesOf(full)).length)
+      const { length } = await bytesOf(full)
+      assert.equal(head.headers.get('content-length'), dropsLength ? null : String(length))
       const again = await main.view(path, geometry, {}, { headers: { 'if-none-match': `"other", ${etag}` } })
       assert.deepEqual([again.status, again.headers.get('etag')], [304, etag])
     }

@@ -1,0 +1,19 @@
+import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa'
+import type { Attache } from '../src/server/attache'
+import { coreOf } from '../src/server/core-of'
+import { answerNode } from '../src/server/node-bridge'
+
+/** Middleware for Koa. Mount it before any body parser. Hooks get `ctx` as `native`. */
+export function toKoa<State = DefaultState, Context = DefaultContext>(
+  attache: Attache<ParameterizedContext<State, Context>>,
+): Middleware<State, Context> {
+  const core = coreOf(attache)
+  return async (ctx, next) => {
+    // koa-mount takes its prefix off the URL.
+    const [whole = ''] = ctx.originalUrl.split('?')
+    const mount = whole.endsWith(ctx.path) ? whole.slice(0, -ctx.path.length) : ''
+    const parsed = (ctx.request as { body?: unknown }).body
+    if (!(await answerNode(core, ctx.req, ctx.res, { native: ctx, mount, parsed }))) return next()
+    ctx.respond = false
+  }
+}

@@ -1,0 +1,5 @@
+export { AttacheError, type ErrorCode } from '../protocol/errors'
+export type { Receipt } from '../protocol/receipts'
+export { type EnhancedInput, type EnhanceOptions, enhanceFileInput } from './enhance'
+export type { Progress, UploadOptions } from './transport'
+export { upload } from './upload'

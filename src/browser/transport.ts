@@ -1,0 +1,117 @@
+import { errorFrom, isPassing, networkError, pause } from '../client/replies'
+import { baseOf } from '../client/url'
+import type { AttacheError } from '../protocol/errors'
+import type { SignedParams } from '../protocol/tokens'
+
+export interface Progress {
+  loaded: number
+  total: number
+}
+
+export interface UploadOptions {
+  /** attache's base URL, or its prefix on this origin. */
+  url?: string
+  /** Signed params, or a function that fetches fresh ones. Leave it out where the app's session admits uploads. */
+  params?: SignedParams | (() => SignedParams | Promise<SignedParams>)
+  name?: string
+  onProgress?(progress: Progress): void
+  signal?: AbortSignal
+  /** A larger file goes by tus, in pieces of this size. 8 MiB by default. */
+  maxRequestBytes?: number
+  /** Sends cookies to another origin. */
+  withCredentials?: boolean
+}
+
+export interface Outgoing {
+  method: string
+  route: string
+  query?: Record<string, string>
+  headers?: Record<string, string>
+  body?: Blob
+  onSent?(bytes: number): void
+}
+
+export interface Answer {
+  text: string
+  header(name: string): string | null
+}
+
+export type Send = (outgoing: Outgoing) => Promise<Answer>
+
+/** A connection can die without a word. Once all is sent, the server may take a while to store a large file. */
+const SILENCE_MS = 60_000
+const STORING_MS = 600_000
+
+/** XMLHttpRequest, because fetch tells nothing of an upload's progress. */
+function exchange(url: string, { method, headers, body, onSent }: Outgoing, options: UploadOptions): Promise<Answer> {
+  const { signal, withCredentials = false } = options
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted()
+    const xhr = new XMLHttpRequest()
+    const abort = (): void => xhr.abort()
+    let timer: ReturnType<typeof setTimeout> | undefined
+    const allow = (ms: number): void => {
+      clearTimeout(timer)
+      timer = setTimeout(abort, ms)
+    }
+    xhr.open(method, url)
+    xhr.withCredentials = withCredentials
+    for (const [name, value] of Object.entries(headers ?? {})) xhr.setRequestHeader(name, value)
+    xhr.upload.onprogress = ({ loaded, total }) => {
+      allow(loaded < total ? SILENCE_MS : STORING_MS)
+      onSent?.(loaded)
+    }
+    xhr.onloadend = () => {
+      const { status, responseText: text } = xhr
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', abort)
+      if (signal?.aborted) reject(signal.reason)
+      else if (status >= 200 && status < 300) resolve({ text, header: (name) => xhr.getResponseHeader(name) })
+      else reject(status ? errorFrom(status, text) : networkError())
+    }
+    signal?.addEventListener('abort', abort)
+    allow(body ? SILENCE_MS : STORING_MS)
+    xhr.send(body)
+  })
+}
+
+/** Sends one upload's requests, with a token that is renewed when it has expired. */
+export function sender(options: UploadOptions): Send {
+  const { url, params } = options
+  let token = typeof params === 'function' ? undefined : params
+  return async (outgoing) => {
+    for (let fresh = false; ; token = undefined) {
+      if (!token && typeof params === 'function') {
+        token = await params()
+        fresh = true
+      }
+      try {
+        return await exchange(
+          `${baseOf(url)}${outgoing.route}?${new URLSearchParams({ ...outgoing.query, ...token })}`,
+          outgoing,
+          options,
+        )
+      } catch (error) {
+        if (fresh || typeof params !== 'function' || (error as AttacheError).status !== 401) throw error
+      }
+    }
+  }
+}
+
+/** Runs `attempt` again after a failure that may pass, with growing pauses. `progressed` starts the count anew. */
+export async function persist<T>(
+  tries: number,
+  signal: AbortSignal | undefined,
+  attempt: (progressed: () => void) => Promise<T>,
+): Promise<T> {
+  for (let failures = 0; ; ) {
+    try {
+      return await attempt(() => {
+        failures = 0
+      })
+    } catch (error) {
+      if (++failures >= tries || !(isPassing(error) || (error as AttacheError).status === 409)) throw error
+      await pause(Math.min(250 * 2 ** failures, 10_000), signal)
+    }
+  }
+}

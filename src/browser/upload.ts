@@ -1,0 +1,32 @@
+import { receiptFrom } from '../client/replies'
+import type { Receipt } from '../protocol/receipts'
+import { persist, sender, type UploadOptions } from './transport'
+
+/** Under the 10 MB at which Next.js middleware cuts a body. */
+const MAX_REQUEST_BYTES = 8 << 20
+const TRIES = 3
+
+/** Uploads a file from the browser, and gives its receipt. */
+export async function upload(file: Blob, options: UploadOptions = {}): Promise<Receipt> {
+  const { maxRequestBytes = MAX_REQUEST_BYTES, name = (file as Partial<File>).name ?? '', onProgress, signal } = options
+  if (!(maxRequestBytes >= 1)) throw new TypeError('maxRequestBytes is a number of bytes.')
+  const onSent = (loaded: number): void => onProgress?.({ loaded, total: file.size })
+  if (file.size > maxRequestBytes) {
+    return (await import('./tus')).uploadInPieces(file, {
+      ...options,
+      name,
+      pieceBytes: Math.floor(maxRequestBytes),
+      onSent,
+    })
+  }
+
+  const send = sender(options)
+  // A type that no body parser takes for its own.
+  const headers = { 'Content-Type': 'application/octet-stream' }
+  const query = { file: name, size: String(file.size) }
+  const { text } = await persist(TRIES, signal, () =>
+    send({ method: 'PUT', route: '/upload', query, headers, body: file, onSent }),
+  )
+  onSent(file.size)
+  return receiptFrom(text)
+}

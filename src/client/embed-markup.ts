@@ -1,0 +1,78 @@
+import { parseGeometry, sizeFor } from '../protocol/geometry'
+import { ICON_SIZE } from '../protocol/icon'
+import { nameOf } from '../protocol/paths'
+import {
+  DEFAULT_GEOMETRY,
+  fieldsOf,
+  imageMarkup,
+  isWord,
+  type Link,
+  type Markup,
+  type MarkupOptions,
+} from './image-markup'
+import { type FileRef, pathOf } from './sources'
+
+type Kind = 'image' | 'video' | 'audio' | 'pdf' | 'other'
+
+/** For a bare path, which has no content type. */
+const BY_NAME: [Kind, RegExp][] = [
+  ['image', /\.(?:jpe?g|jfif|png|gif|webp|avif|hei[cf]|tiff?|bmp|svg)$/i],
+  ['video', /\.(?:mp4|m4v|mov|webm|ogv)$/i],
+  ['audio', /\.(?:mp3|m4a|aac|wav|og[ga]|opus|flac)$/i],
+  ['pdf', /\.pdf$/i],
+]
+const ICON_GEOMETRY = '128>'
+
+export function kindOf(file: FileRef): Kind {
+  const { content_type: type, geometry } = fieldsOf(file)
+  if (!type) return BY_NAME.find(([, names]) => names.test(pathOf(file)))?.[0] ?? 'other'
+  // An image with no geometry could not be read.
+  if (type.startsWith('image/')) return geometry === null ? 'other' : 'image'
+  return type === 'application/pdf'
+    ? 'pdf'
+    : ((/^(?:video|audio)(?=\/)/.exec(type)?.[0] as Kind | undefined) ?? 'other')
+}
+
+/** The width and height that a geometry names outright. */
+function boxOf(geometry: string | undefined): { width?: number; height?: number } {
+  const parsed = geometry && !isWord(geometry) && parseGeometry(geometry)
+  if (!parsed || parsed.mode === 'percent' || parsed.mode === 'area') return {}
+  return { width: parsed.x || undefined, height: parsed.y || (parsed.mode === 'crop' ? parsed.x : undefined) }
+}
+
+/** The element that suits a file's type. */
+export function embedMarkup(file: FileRef, geometry: string | undefined, options: MarkupOptions, link: Link): Markup {
+  const kind = kindOf(file)
+  if (kind === 'image') return imageMarkup(file, geometry ?? DEFAULT_GEOMETRY, options, link).img
+  const name = nameOf(pathOf(file))
+  const label = options.alt || name
+  const player = { src: link('original'), controls: true, preload: 'metadata', 'aria-label': label }
+  if (kind === 'audio') return { tag: 'audio', props: player, children: [] }
+  if (kind === 'video')
+    return { tag: 'video', props: { ...player, ...boxOf(geometry), playsInline: true }, children: [] }
+  if (kind === 'pdf') {
+    const { width = '100%', height = 600 } = boxOf(geometry)
+    return {
+      tag: 'iframe',
+      props: { title: label, width, height, loading: 'lazy', src: link('original') },
+      children: [],
+    }
+  }
+  const icon = geometry && !isWord(geometry) ? geometry : ICON_GEOMETRY
+  const img = {
+    tag: 'img',
+    props: {
+      alt: '',
+      ...sizeFor(ICON_SIZE, parseGeometry(icon)),
+      loading: 'lazy',
+      src: link(icon),
+      style: { display: 'block' },
+    },
+  }
+  const anchor = {
+    tag: 'a',
+    props: { href: link('original', { download: true }), download: name },
+    children: [img, label],
+  }
+  return { tag: 'div', props: { className: 'attache-file' }, children: [anchor] }
+}

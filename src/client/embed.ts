@@ -1,0 +1,43 @@
+import { embedMarkup } from './embed-markup'
+import type { Link, Markup, MarkupOptions } from './image-markup'
+import type { FileRef } from './sources'
+import { attacheUrl } from './url'
+
+export interface EmbedOptions extends MarkupOptions {
+  /** attache's base URL, or its prefix on this origin. */
+  url?: string
+  className?: string
+}
+
+const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' }
+const escaped = (text: unknown): string => String(text).replace(/[&<>"']/g, (char) => ENTITIES[char] as string)
+
+function attribute([prop, value]: [string, Markup['props'][string]]): string {
+  const name = prop === 'className' ? 'class' : prop.toLowerCase()
+  if (value === undefined || typeof value === 'boolean') return value ? ` ${name}` : ''
+  const declaration = ([property, each]: [string, string]): string =>
+    `${property.replace(/[A-Z]/g, '-$&').toLowerCase()}:${each}`
+  return ` ${name}="${escaped(typeof value === 'object' ? Object.entries(value).map(declaration).join(';') : value)}"`
+}
+
+function htmlOf(markup: Markup | string): string {
+  if (typeof markup === 'string') return escaped(markup)
+  const { tag, props, children } = markup
+  return `<${tag}${Object.entries(props).map(attribute).join('')}>${children ? `${children.map(htmlOf).join('')}</${tag}>` : ''}`
+}
+
+export function embedWith(
+  file: FileRef,
+  geometry: string | number | undefined,
+  options: EmbedOptions,
+  link: Link,
+): string {
+  const markup = embedMarkup(file, geometry?.toString(), options, link)
+  markup.props.className = [markup.props.className, options.className].filter(Boolean).join(' ') || undefined
+  return htmlOf(markup)
+}
+
+/** HTML that shows a file: `<img>`, `<video>`, `<audio>`, an `<iframe>` for a PDF, or an icon with a download link. */
+export function embedAttache(file: FileRef, geometry?: string | number, options: EmbedOptions = {}): string {
+  return embedWith(file, geometry, options, (each, view) => attacheUrl(file, each, { ...view, url: options.url }))
+}

@@ -1,0 +1,93 @@
+import { AttacheError } from '../protocol/errors'
+import type { Grant } from '../protocol/grants'
+import { keysOf, type Secret } from '../protocol/hmac'
+import { isPrivate } from '../protocol/paths'
+import { type AttacheFile, type Receipt, type VerifyOptions, verifyReceipt } from '../protocol/receipts'
+import { expiryIn, type SignedParams, type SignOptions, signParams } from '../protocol/tokens'
+import { viewSignature } from '../protocol/view-signature'
+import { type EmbedOptions, embedWith } from './embed'
+import { type FileRef, type FileRefs, pathOf, pathsOf, type Source } from './sources'
+import { attacheUrl, type UrlOptions } from './url'
+
+export interface Signing {
+  /** Signs the view: for ten minutes if the file is private, and otherwise for ever. */
+  signed?: boolean
+  /** Signs the view, for this many seconds. */
+  expiresIn?: number
+}
+
+export interface UploadOptions extends Grant {
+  name?: string
+  signal?: AbortSignal
+}
+
+/** What an app's server does with attache, over HTTP (`createClient`) or in its own process (`createAttache`). */
+export interface Client<More = unknown> {
+  url(file: FileRef, geometry?: string | number, options?: UrlOptions & Signing & More): string
+  embed(file: FileRef, geometry?: string | number, options?: EmbedOptions & Signing & More): string
+  signParams(options?: SignOptions & More): SignedParams
+  verify(receipt: unknown, options?: VerifyOptions & More): AttacheFile
+  upload(source: Source, options?: UploadOptions & More): Promise<Receipt>
+  uploadUrl(url: string | URL, options?: UploadOptions & More): Promise<Receipt>
+  delete(files: FileRefs, options?: More): Promise<void>
+  backup(files: FileRefs, options?: More): Promise<void>
+  /** After a record is saved: backs up the files that it gained, and then deletes those that it lost. */
+  reconcile(before: FileRefs, after: FileRefs, options?: More): Promise<void>
+}
+
+/** What differs between the two kinds of client. */
+export interface Backend<More> extends Pick<Client<More>, 'upload' | 'uploadUrl' | 'delete' | 'backup'> {
+  secret(options: More | undefined): Secret | undefined
+  viewUrl(): string
+  tokenSeconds?(): number | undefined
+}
+
+const PRIVATE_SECONDS = 600
+
+export function clientOn<More>(backend: Backend<More>): Client<More> {
+  function secretFor(options: More | undefined): Secret {
+    const secret = backend.secret(options)
+    if (secret !== undefined) return secret
+    throw new AttacheError('invalid_config', 'Signing and verifying need a secret key, and none is configured.')
+  }
+
+  const client: Client<More> = {
+    url(file, geometry = 'original', options) {
+      const { url = backend.viewUrl(), format, quality, signed, expiresIn } = options ?? {}
+      const plain = attacheUrl(file, geometry, { ...options, url })
+      if (!signed && expiresIn === undefined) return plain
+      const path = pathOf(file)
+      const seconds = expiresIn ?? (isPrivate(path) ? PRIVATE_SECONDS : undefined)
+      const expires = seconds === undefined ? undefined : expiryIn(seconds)
+      const sig = viewSignature(
+        keysOf(secretFor(options))[0],
+        { path, geometry: String(geometry), format, quality },
+        expires,
+      )
+      return `${plain}${plain.includes('?') ? '&' : '?'}${expires ? `expires=${expires}&` : ''}sig=${sig}`
+    },
+    embed: (file, geometry, options) =>
+      embedWith(file, geometry, options ?? {}, (each, view) =>
+        client.url(file, each, { ...options, format: undefined, quality: undefined, ...view } as UrlOptions & More),
+      ),
+    signParams: (options) =>
+      signParams(secretFor(options), { ...options, expiresIn: options?.expiresIn ?? backend.tokenSeconds?.() }),
+    verify: (receipt, options) => verifyReceipt(secretFor(options), receipt, options),
+    upload: backend.upload,
+    uploadUrl: backend.uploadUrl,
+    delete: backend.delete,
+    backup: backend.backup,
+    async reconcile(before, after, options) {
+      const [had, has] = [new Set(pathsOf(before)), new Set(pathsOf(after))]
+      await backend.backup(
+        [...has].filter((path) => !had.has(path)),
+        options,
+      )
+      await backend.delete(
+        [...had].filter((path) => !has.has(path)),
+        options,
+      )
+    },
+  }
+  return client
+}

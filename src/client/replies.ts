@@ -1,0 +1,55 @@
+import { AttacheError, type ErrorCode } from '../protocol/errors'
+import type { Receipt } from '../protocol/receipts'
+
+/** For an answer that is not ours: a proxy's, or the Ruby server's. */
+const BY_STATUS: Record<number, ErrorCode> = {
+  401: 'unauthorized',
+  403: 'forbidden',
+  404: 'not_found',
+  413: 'too_large',
+}
+
+function jsonOf(text: string): Record<string, unknown> | undefined {
+  try {
+    return Object(JSON.parse(text))
+  } catch {
+    return undefined
+  }
+}
+
+export function errorFrom(status: number, text: string, exception?: string | null): AttacheError {
+  const { error, message } = jsonOf(text) ?? {}
+  if (typeof error === 'string' && typeof message === 'string')
+    return new AttacheError(error as ErrorCode, message, { status })
+  const code =
+    BY_STATUS[status] ?? (status > 500 ? 'network' : status >= 400 && status < 500 ? 'bad_request' : 'internal')
+  const fault =
+    status === 413
+      ? 'The file is too large for the server.'
+      : `The server answered ${status}, and not as attache does. Check its URL.`
+  return new AttacheError(code, exception || fault, { status })
+}
+
+export function receiptFrom(text: string): Receipt {
+  const receipt = jsonOf(text)
+  if (typeof receipt?.path !== 'string') throw errorFrom(200, '')
+  return receipt as unknown as Receipt
+}
+
+export const networkError = (cause?: unknown): AttacheError =>
+  new AttacheError('network', 'The server could not be reached, or the connection was lost.', { cause })
+
+export const isPassing = (error: unknown): boolean =>
+  ['network', 'busy', 'store_unavailable', 'timeout'].includes((error as AttacheError).code)
+
+export function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const end = (): void => {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', end)
+      signal?.aborted ? reject(signal.reason) : resolve()
+    }
+    const timer = setTimeout(end, signal?.aborted ? 0 : ms)
+    signal?.addEventListener('abort', end)
+  })
+}

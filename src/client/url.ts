@@ -1,0 +1,28 @@
+import { type Format, viewPath } from '../protocol/view-url'
+import { type FileRef, pathOf } from './sources'
+
+export interface ViewOptions {
+  format?: Format
+  quality?: number
+  /** Makes the browser save the file, under its name. */
+  download?: boolean
+}
+
+export interface UrlOptions extends ViewOptions {
+  /** attache's base URL, or its prefix on this origin. */
+  url?: string
+}
+
+export const baseOf = (url = ''): string => url.replace(/\/+$/, '')
+
+export function attacheUrl(file: FileRef, geometry: string | number = 'original', options: UrlOptions = {}): string {
+  const { url, format, quality, download } = options
+  const query = [
+    format && `format=${encodeURIComponent(format)}`,
+    quality && `quality=${+quality}`,
+    download && 'download',
+  ]
+    .filter(Boolean)
+    .join('&')
+  return baseOf(url) + viewPath(pathOf(file), String(geometry)) + (query && `?${query}`)
+}

@@ -1,0 +1,101 @@
+import {
+  createElement,
+  forwardRef,
+  type HTMLAttributes,
+  type ImgHTMLAttributes,
+  type ReactElement,
+  type Ref,
+  version,
+} from 'react'
+import { embedMarkup, kindOf } from '../client/embed-markup'
+import { DEFAULT_GEOMETRY, imageMarkup, type Link, type Markup, type MarkupOptions } from '../client/image-markup'
+import type { Client, Signing } from '../client/methods'
+import type { FileRef } from '../client/sources'
+import { attacheUrl } from '../client/url'
+
+interface FileProps extends MarkupOptions, Signing {
+  file: FileRef
+  geometry?: string | number
+  /** attache's base URL, or its prefix on this origin. */
+  url?: string
+  /** A client or an instance that makes the URLs, which `signed` and `expiresIn` need. Use it on the server only. */
+  client?: Pick<Client, 'url'>
+}
+
+export interface AttacheImageProps
+  extends FileProps,
+    Omit<ImgHTMLAttributes<HTMLImageElement>, 'src' | 'srcSet' | 'alt'> {
+  alt: string
+}
+
+export interface AttacheEmbedProps extends FileProps, HTMLAttributes<HTMLElement> {
+  width?: number | string
+  height?: number | string
+}
+
+type Rest = HTMLAttributes<HTMLElement> & { ref?: Ref<HTMLElement> }
+
+function split({
+  file,
+  geometry,
+  url,
+  client,
+  signed,
+  expiresIn,
+  format,
+  quality,
+  alt,
+  sizes,
+  widths,
+  priority,
+  ...rest
+}: AttacheEmbedProps): {
+  parts: [file: FileRef, geometry: string | undefined, options: MarkupOptions, link: Link]
+  rest: Rest
+} {
+  if (!client && (signed || expiresIn)) throw new TypeError('A signed view needs the prop client.')
+  const link: Link = (each, view) => (client?.url ?? attacheUrl)(file, each, { ...view, url, signed, expiresIn })
+  return { parts: [file, geometry?.toString(), { format, quality, alt, sizes, widths, priority }, link], rest }
+}
+
+function render(markup: Markup | string, rest: Rest = {}): ReactElement | string {
+  if (typeof markup === 'string') return markup
+  const { fetchPriority, style, className, ...props } = markup.props
+  // React 18 knows this attribute only in lower case.
+  const urgency = fetchPriority && { [version.startsWith('18') ? 'fetchpriority' : 'fetchPriority']: fetchPriority }
+  const merged = {
+    style: (style || rest.style) && { ...(style as object), ...rest.style },
+    className: [className, rest.className].filter(Boolean).join(' ') || undefined,
+  }
+  return createElement(
+    markup.tag,
+    { ...urgency, ...props, ...rest, ...merged },
+    ...(markup.children ?? []).map((child) => render(child)),
+  )
+}
+
+function picture(props: AttacheEmbedProps, ref: Ref<HTMLElement>): ReactElement {
+  const {
+    parts: [file, geometry = DEFAULT_GEOMETRY, options, link],
+    rest,
+  } = split(props)
+  const { img, sources } = imageMarkup(file, geometry, options, link)
+  const image = render(img, { ...rest, ref }) as ReactElement
+  return sources.length ? createElement('picture', null, ...sources.map((source) => render(source)), image) : image
+}
+
+/** A responsive image, in AVIF or WebP where the browser has them. It needs no JavaScript in the browser. */
+export const AttacheImage = /* @__PURE__ */ forwardRef<HTMLImageElement, AttacheImageProps>(
+  function AttacheImage(props, ref) {
+    return picture(props as AttacheEmbedProps, ref as Ref<HTMLElement>)
+  },
+)
+
+/** The element that suits a file: an image, a video, audio, a PDF in a frame, or an icon with a download link. */
+export const AttacheEmbed = /* @__PURE__ */ forwardRef<HTMLElement, AttacheEmbedProps>(
+  function AttacheEmbed(props, ref) {
+    if (kindOf(props.file) === 'image') return picture(props, ref)
+    const { parts, rest } = split(props)
+    return render(embedMarkup(...parts), { ...rest, ref })
+  },
+)

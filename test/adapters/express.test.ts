@@ -1,0 +1,4 @@
+import { contractThrough } from './contract'
+
+contractThrough('Express 4')
+contractThrough('Express 5')

@@ -1,0 +1,74 @@
+import assert from 'node:assert/strict'
+import { cpSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { installPacked } from '../support/packed'
+import { freePort, launch, run } from '../support/processes'
+import { eventually, tempDir, which } from '../support/suite'
+
+const APPS = join(import.meta.dirname, 'apps')
+export const NEXT = ['next', 'react', 'react-dom']
+export const NEXT_BIN = 'node_modules/next/dist/bin/next'
+
+/** Starts a server that listens on PORT, and waits until it answers. `PORT` in its arguments is replaced too. */
+export async function serve(command, args, { cwd, env }) {
+  const port = String(await freePort())
+  const loopback = { PORT: port, HOST: '127.0.0.1', HOSTNAME: '127.0.0.1' }
+  const program = launch(
+    command,
+    args.map((arg) => (arg === 'PORT' ? port : arg)),
+    { cwd, env: { ...loopback, ...env } },
+  )
+  const origin = `http://127.0.0.1:${port}`
+  await eventually(() => fetch(`${origin}/none`, { method: 'HEAD' }).catch(() => assert.fail(program.output)), 60)
+  return Object.assign(program, { origin, url: `${origin}/api/files` })
+}
+
+export const envFor = ({ vhosts, options }) => ({
+  ATTACHE: JSON.stringify({ vhosts, options: { localDir: tempDir(), ...options } }),
+})
+
+function plainApp(command, file, extras, env) {
+  return () => {
+    const cwd = installPacked(extras)
+    for (const name of [file, 'attache.mjs']) cpSync(join(APPS, name), join(cwd, name))
+    return (config) => serve(command(), [file], { cwd, env: { ...env, ...envFor(config) } })
+  }
+}
+
+export function nextSource(nextConfig = {}) {
+  const cwd = installPacked(NEXT)
+  cpSync(join(APPS, 'next'), cwd, { recursive: true })
+  cpSync(join(APPS, 'attache.mjs'), join(cwd, 'attache.mjs'))
+  writeFileSync(join(cwd, 'package.json'), '{}')
+  writeFileSync(join(cwd, 'next.config.mjs'), `export default ${JSON.stringify(nextConfig)}`)
+  return cwd
+}
+
+export async function buildNext(cwd) {
+  const { code, output } = await run(process.execPath, [NEXT_BIN, 'build'], { cwd })
+  assert.ok(code === 0 && !/warning/i.test(output), output)
+}
+
+const node = () => process.execPath
+
+/** Each installs its app beside the packed package, and gives a function that starts it with a configuration. */
+export const FRAMEWORKS = {
+  'Express 4': plainApp(node, 'express.mjs', ['express4'], { EXPRESS: 'express4' }),
+  'Express 5': plainApp(node, 'express.mjs', ['express']),
+  Koa: plainApp(node, 'koa.mjs', ['koa', 'koa-mount']),
+  Bun: plainApp(() => which('bun'), 'bun.mjs', []),
+  async 'Next.js'() {
+    const cwd = nextSource()
+    await buildNext(cwd)
+    return (config) => serve(node(), [NEXT_BIN, 'start', '-H', '127.0.0.1', '-p', 'PORT'], { cwd, env: envFor(config) })
+  },
+}
+
+/** Standalone output, moved away from the install that built it. */
+export async function standaloneNext(nextConfig) {
+  const [source, cwd] = [nextSource({ output: 'standalone', ...nextConfig }), join(tempDir(), 'app')]
+  await buildNext(source)
+  renameSync(join(source, '.next/standalone'), cwd)
+  rmSync(source, { recursive: true })
+  return cwd
+}

@@ -22,3 +22,16 @@ export const boldFontFile = (): string =>
     'dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf',
     new URL('dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf', import.meta.url),
   )
+
+export const decoderFile = (): string => locate('../dist/decoder.cjs', new URL('../dist/decoder.cjs', import.meta.url))
+
+export const libheifFile = (): string =>
+  locate(
+    'libheif-js/libheif-wasm/libheif-bundle.js',
+    new URL('libheif-js/libheif-wasm/libheif-bundle.js', import.meta.url),
+  )
+
+export const pdfiumFiles = (): string[] => [
+  locate('@hyzyla/pdfium/dist/index.cjs', new URL('@hyzyla/pdfium/dist/index.cjs', import.meta.url)),
+  locate('@hyzyla/pdfium/pdfium.wasm', new URL('@hyzyla/pdfium/dist/pdfium.wasm', import.meta.url)),
+]

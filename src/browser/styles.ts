@@ -14,7 +14,8 @@ const CSS = `@layer attache {
 .attache-list { display: grid; gap: .5em; margin: 0; padding: 0; list-style: none }
 .attache-list:empty { display: none }
 .attache-item { display: flex; align-items: center; gap: .75em; min-width: 0; padding: .5em; border: 1px solid var(--line); border-radius: var(--radius) }
-.attache-item[data-status=error] { border-color: var(--danger) }
+.attache-item[data-status=error] { flex-wrap: wrap; border-color: var(--danger) }
+[data-status=error] .attache-text { flex-basis: 11em }
 .attache-preview { position: relative; flex: none; display: grid; place-items: center; width: 52px; height: 52px; overflow: hidden;
   border-radius: calc(var(--radius) - 4px); background: color-mix(in srgb, currentColor 10%, transparent); font-size: 11px; font-weight: 700 }
 .attache-preview img { position: absolute; inset: 0; width: 100%; height: 100%; object-fit: cover }
@@ -27,7 +28,7 @@ const CSS = `@layer attache {
 .attache progress::-webkit-progress-bar { background: none }
 .attache progress::-webkit-progress-value { background: var(--accent); transition: width .2s }
 .attache progress::-moz-progress-bar { background: var(--accent) }
-.attache-actions { flex: none; display: flex; flex-wrap: wrap; justify-content: end; gap: .35em; max-width: 35% }
+.attache-actions { flex: none; display: flex; gap: .35em; margin-inline-start: auto }
 .attache button { margin: 0; padding: .45em .7em; border: 1px solid var(--line); border-radius: calc(var(--radius) - 4px); background: none;
   color: inherit; font: inherit; font-size: .85em; cursor: pointer }
 .attache button:hover { background: var(--wash) }

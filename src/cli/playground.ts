@@ -39,8 +39,8 @@ figcaption { margin-top: .4rem; text-align: center; font-size: .85rem }
 #snippets { grid-column: 1 / -1; display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1rem 1.5rem }
 section { display: grid; grid-template: auto 1fr / minmax(0, 1fr) auto; align-items: end; gap: .3rem }
 section h2 { margin: 0 }
-pre { grid-column: 1 / -1; align-self: stretch; max-height: 10rem; margin: 0; padding: .6rem .75rem; overflow: auto; border-radius: 8px; background: var(--wash);
-  font-size: .78rem; white-space: pre-wrap; word-break: break-all }
+pre { grid-column: 1 / -1; align-self: stretch; max-height: 11.2rem; margin: 0; padding: .6rem .75rem; overflow: auto; border-radius: 8px; background: var(--wash);
+  font-size: .78rem; white-space: pre-wrap; overflow-wrap: anywhere }
 @media (max-width: 44rem) { #result, #snippets { grid-template-columns: minmax(0, 1fr) } figure { order: -1 } #picture { height: 15rem } #picture img { max-height: 15rem } }
 </style>
 <header><h1>attache</h1><p>Development mode, open to anyone. <code>attache init</code> sets up a real host.</p></header>

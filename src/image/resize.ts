@@ -1,7 +1,7 @@
 import { AttacheError } from '../protocol/errors'
 import { type Geometry, type Size, sizeFor } from '../protocol/geometry'
 import { ENCODERS, type Encoding, encodingFor, holds, type Wish } from './formats'
-import { openPicture, type Picture, type PictureFile, type Pixels } from './picture'
+import { type Input, openPicture, PDF, type Picture, SVG } from './picture'
 
 export interface PixelLimits {
   sourcePixels: number
@@ -37,7 +37,8 @@ export function planFor(type: string, picture: Picture, { geometry, wish, qualit
   const encoding = encodingFor(type, picture, size, wish)
   const animated = picture.frames > 1 && ENCODERS[encoding].animates === true
   const most = Math.min(
-    Math.max(limits.resultPixels, picture.width * picture.height),
+    // A drawing can claim any size, and has no pixels of its own to keep.
+    Math.max(limits.resultPixels, type === SVG || type === PDF ? 0 : picture.width * picture.height),
     animated ? Math.floor(limits.sourcePixels / picture.frames) : Infinity,
   )
   const fault =
@@ -48,7 +49,7 @@ export function planFor(type: string, picture: Picture, { geometry, wish, qualit
   return { ...size, crop: geometry.mode === 'crop', animated, encoding, quality }
 }
 
-export async function resize(source: PictureFile | Pixels, plan: Plan, seconds: number): Promise<Buffer> {
+export async function resize(source: Input, plan: Plan, seconds: number): Promise<Buffer> {
   const image = await openPicture(source, plan.animated)
   image.resize(plan.width, plan.height, { fit: plan.crop ? 'cover' : 'fill' }).timeout({ seconds })
   if (plan.encoding === 'jpeg') image.flatten({ background: '#fff' })

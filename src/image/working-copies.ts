@@ -1,6 +1,6 @@
 import { rgbaToThumbHash } from 'thumbhash'
 import { parseGeometry, type Size, sizeFor } from '../protocol/geometry'
-import { openPicture, type Picture, type PictureFile, type Pixels, pixelsOf, SVG } from './picture'
+import { type Input, openPicture, type Picture, type Pixels, pixelsOf, SVG } from './picture'
 
 /** Largest first. They are raw pixels, so they cost no quality and no second decode. */
 const BOXES = ['1280x2560>', '320x640>'].map(parseGeometry)
@@ -14,13 +14,13 @@ export function copySizesOf(type: string, picture: Picture): Size[] {
   return BOXES.map((box) => sizeFor(picture, box))
 }
 
-async function shrink(source: PictureFile | Pixels, { width, height }: Size, seconds: number): Promise<Pixels> {
+async function shrink(source: Input, { width, height }: Size, seconds: number): Promise<Pixels> {
   return pixelsOf((await openPicture(source)).resize(width, height, { fit: 'fill' }).timeout({ seconds }))
 }
 
 /** Decodes a picture once, for copies of the given sizes and for its placeholder. */
 export async function decodeOnce(
-  file: PictureFile | Pixels,
+  file: Input,
   picture: Picture,
   sizes: Size[],
   seconds: number,

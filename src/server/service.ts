@@ -16,6 +16,7 @@ import { Hot } from './views/hot'
 
 const CLOSE_GRACE_MS = 5000
 const TIDY_EVERY_MS = 3_600_000
+const LARGE_PIXELS = 30_000_000
 const MAX_PREFETCHES = 2
 const FREED_BYTES = 64 << 20
 
@@ -47,6 +48,7 @@ export class Service {
   formBytes = 0
   readonly #working = new Set<Promise<unknown>>()
   readonly #sweeper: NodeJS.Timeout
+  readonly #largeResizes: Pool
   #prefetching = 0
   /** The first sweep, at the start, leaves the stores alone. */
   #tidyAt = Date.now() + 100
@@ -62,6 +64,7 @@ export class Service {
     this.hosts = new Map(vhosts.map((vhost) => [vhost.name, hostOf(vhost, vhosts, this.cache, settings, onDownload)]))
     this.hot = new Hot(limits.hotBytes)
     this.resizes = new Pool('resizes', { ...resizePool, size: Math.min(resizePool.size, threadsForResizes()) })
+    this.#largeResizes = new Pool('very large images', { ...resizePool, size: 1 })
     const writes = { size: limits.storeWrites, waiting: 1024, timeout: limits.idleTimeout }
     this.writes = { spooled: new Pool('uploads', writes), streamed: new Pool('large uploads', writes) }
     this.tombstones = new Tombstones(join(localDir, 'tombstones'))
@@ -83,6 +86,15 @@ export class Service {
   /** Runs work that nobody waits for. Its failure is only logged. */
   inBackground(what: string, work: () => Promise<unknown>): void {
     this.track(work().catch((err: unknown) => this.logger.warn({ err }, `could not ${what}`)))
+  }
+
+  /** Runs work on a picture in the pool. Very large ones take turns, since some decoders hold all their pixels at once. */
+  resizing<T>(
+    task: () => Promise<T>,
+    options: { pixels: number; signal?: AbortSignal; priority?: number },
+  ): Promise<T> {
+    const run = (): Promise<T> => this.resizes.run(task, options)
+    return options.pixels > LARGE_PIXELS ? this.#largeResizes.run(run, options) : run()
   }
 
   /** Fills the cache ahead of need, a little at a time. `close` does not wait for it. */

@@ -13,7 +13,6 @@ import { jobFor, perform } from '../perform'
 import type { Service } from '../service'
 import { FACTS, factsProduct, LARGE_BYTES } from '../views/facts'
 import { storedType } from '../views/safe-types'
-import { copyName, copyProduct } from '../views/working-copies'
 import { examine, type Findings } from './examine'
 import { admit, type Incoming, type Upload } from './incoming'
 import { Spool } from './spool'
@@ -68,9 +67,8 @@ async function cache(
     spool.draft.publish(fields, sighting, mirror.home(key))?.release()
   }
   // A copy that does not fit would only push out what does.
-  for (const copy of findings.copies ?? []) {
-    if (copy.data.length < mirror.cache.maxBytes / 4)
-      await putDerived(mirror, key, sighting, copyName(copy), copyProduct(copy))
+  for (const [name, product] of findings.byProducts) {
+    if ((product.bytes?.length ?? 0) < mirror.cache.maxBytes / 4) await putDerived(mirror, key, sighting, name, product)
   }
   await putDerived(mirror, key, sighting, FACTS, factsProduct(findings.facts))
 }
@@ -80,8 +78,7 @@ function receiptFor(host: Host, { grant }: Upload, path: string, bytes: number, 
   const file: AttacheFile = {
     path,
     content_type: facts.type,
-    geometry:
-      facts.picture && facts.type.startsWith('image/') ? `${facts.picture.width}x${facts.picture.height}` : null,
+    geometry: facts.picture ? `${facts.picture.width}x${facts.picture.height}` : null,
     bytes,
     ...(placeholder && { placeholder }),
     ...(grant.subject && { subject: grant.subject }),

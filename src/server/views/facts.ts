@@ -1,13 +1,13 @@
-import { open } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
 import { statFile } from '../../defog/cache/disk'
 import { derive, type Product, type Production } from '../../defog/derive'
 import { NoCloudFile } from '../../defog/errors'
 import { contentTypeOf, SNIFF_BYTES } from '../../image/content-type'
-import { hasPicture, type Picture, probe } from '../../image/picture'
+import { hasPicture, type Picture, probe, startOfFile } from '../../image/picture'
 import { nameOf } from '../../protocol/paths'
 import type { Service } from '../service'
 import { type Original, Vanished } from './original'
+import { blameFile } from './undecodable'
 
 /** What an original is. It is kept as the note of an empty derived file, so it costs no read. */
 export interface Facts {
@@ -26,14 +26,14 @@ export async function factsOfFile(service: Service, file: string, type: string, 
   try {
     return { type, picture: await probe({ path: file, type }) }
   } catch (err) {
-    service.logger.warn({ path, type, err }, 'cannot decode a file, so its sizes are an icon')
+    blameFile(service, path, type, err)
     return { type }
   }
 }
 
 /** What was concluded from a file that was wiped or truncated meanwhile must not be cached. */
-export function checkWhole(file: string, { sighting }: Original): void {
-  if (statFile(file)?.size !== sighting.size) throw new Vanished()
+export function checkWhole(file: string, bytes: number): void {
+  if (statFile(file)?.size !== bytes) throw new Vanished()
 }
 
 export function isLarge({ service, sighting }: Original): boolean {
@@ -48,10 +48,9 @@ async function startOf(original: Original, production: Production): Promise<Uint
     return buffer(found.body)
   }
   const file = await production.source()
-  const handle = await open(file)
-  const { buffer: start, bytesRead } = await handle.read(Buffer.allocUnsafe(SNIFF_BYTES)).finally(() => handle.close())
-  checkWhole(file, original)
-  return start.subarray(0, bytesRead)
+  const start = await startOfFile(file, SNIFF_BYTES)
+  checkWhole(file, original.sighting.size)
+  return start
 }
 
 /** Gives the facts if they are cached, and counts that as a use. */
@@ -71,7 +70,7 @@ export async function factsOf(original: Original, signal: AbortSignal | undefine
     if (!hasPicture(type)) return factsProduct({ type })
     const file = await production.source()
     const facts = await factsOfFile(service, file, type, path)
-    checkWhole(file, original)
+    checkWhole(file, original.sighting.size)
     return factsProduct(facts)
   }
   const lease = await derive(host.mirror, key, FACTS, produce, { signal, sighted: sighting })

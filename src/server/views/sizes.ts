@@ -1,15 +1,15 @@
 import type { Lease } from '../../defog/cache/lease'
 import { derive, type Product, type Production } from '../../defog/derive'
-import { messageOf } from '../../defog/errors'
 import { drawIcon } from '../../image/icon'
-import type { Picture } from '../../image/picture'
+import { DECODED_APART, PDF, type Picture, type PictureFile, type Pixels } from '../../image/picture'
 import { type Order, type Plan, planFor, resize } from '../../image/resize'
-import { AttacheError } from '../../protocol/errors'
 import { canonicalGeometry } from '../../protocol/geometry'
 import { ICON_SIZE } from '../../protocol/icon'
 import { nameOf } from '../../protocol/paths'
+import { PAGE_SIDE, withDecoded } from './decoded'
 import { checkWhole, factsOf } from './facts'
 import { type Original, Vanished } from './original'
+import { blameFile } from './undecodable'
 import { readCopy, workingCopyFor } from './working-copies'
 
 /** The name of a size in the cache. Change the number when the same order would give a different picture. */
@@ -17,72 +17,75 @@ export function sizeName({ geometry, wish, quality }: Order): string {
   return `size-1 ${canonicalGeometry(geometry)} ${typeof wish === 'object' ? `auto,${wish}` : (wish ?? '')} ${quality ?? ''}`
 }
 
-async function inPool(
-  { service }: Original,
+/** One size in the making. */
+interface Cut {
+  original: Original
+  order: Order
+  type: string
+  production: Production
+}
+
+/** `pixels` is how many the source has, if it is read from a file. */
+async function render(
+  { original: { service }, production }: Cut,
   plan: Plan,
-  signal: AbortSignal,
-  make: () => Promise<Buffer>,
+  source: () => Promise<PictureFile | Pixels>,
+  pixels = 0,
 ): Promise<Product> {
   async function timed(): Promise<Buffer> {
     const started = performance.now()
-    const bytes = await make()
+    const bytes = await resize(await source(), plan, service.settings.limits.resizeTimeout)
     service.counters.resizes++
     service.counters.resizeSeconds += (performance.now() - started) / 1000
     return bytes
   }
-  return { bytes: await service.resizes.run(timed, { signal }), note: `image/${plan.encoding}` }
+  return { bytes: await service.resizing(timed, { signal: production.signal, pixels }), note: `image/${plan.encoding}` }
 }
 
-function icon(original: Original, type: string, order: Order, signal: AbortSignal): Promise<Product> {
-  const { limits } = original.service.settings
+function icon(cut: Cut): Promise<Product> {
+  const { original, order, type } = cut
   // An icon is flat colour and text, which PNG holds best.
   const wish = typeof order.wish === 'string' ? order.wish : undefined
-  const plan = planFor(
-    'image/png',
-    { ...ICON_SIZE, frames: 1, alpha: false },
-    { ...order, wish },
-    { ...limits, sourcePixels: Infinity },
-  )
-  const make = async (): Promise<Buffer> =>
-    resize(await drawIcon(nameOf(original.path), type, plan), plan, limits.resizeTimeout)
-  return inPool(original, plan, signal, make)
+  const limits = { ...original.service.settings.limits, sourcePixels: Infinity }
+  const plan = planFor('image/png', { ...ICON_SIZE, frames: 1, alpha: false }, { ...order, wish }, limits)
+  return render(cut, plan, () => drawIcon(nameOf(original.path), type, plan))
 }
 
-async function cut(
-  original: Original,
-  type: string,
-  picture: Picture,
-  order: Order,
-  production: Production,
-): Promise<Product> {
-  const { service, path } = original
-  const { limits } = service.settings
+function page(cut: Cut): Promise<Product | undefined> {
+  const { original, order, type, production } = cut
   const { signal } = production
-  const plan = planFor(type, picture, order, limits)
-  const copy = workingCopyFor(original, type, picture, plan)
-  if (copy) {
-    return inPool(original, plan, signal, async () => {
-      const pixels = await readCopy(original, copy)
-      if (!pixels) throw new Vanished()
-      return resize(pixels, plan, limits.resizeTimeout)
-    })
-  }
+  return withDecoded(original, { type, side: PAGE_SIDE, signal }, async (drawn, picture) => {
+    const plan = planFor(type, picture, order, original.service.settings.limits)
+    const needed =
+      Math.max(picture.width, picture.height) * Math.max(plan.width / picture.width, plan.height / picture.height)
+    if (needed <= PAGE_SIDE) return render(cut, plan, async () => drawn)
+    const side = 2 ** Math.min(14, Math.ceil(Math.log2(needed)))
+    return withDecoded(original, { type, side, signal }, (larger) => render(cut, plan, async () => larger))
+  })
+}
 
-  const file = await production.source()
-  try {
-    const product = await inPool(original, plan, signal, () => resize({ path: file, type }, plan, limits.resizeTimeout))
-    checkWhole(file, original)
-    return product
-  } catch (err) {
-    if (err instanceof AttacheError || signal.aborted) throw err
-    checkWhole(file, original)
-    // Running out of time or memory says nothing of the file, so no icon is cached for it.
-    if (/timeout|memory|too many open/i.test(messageOf(err))) {
-      throw new AttacheError('busy', 'The image took too long to resize. Try again later.', { cause: err })
-    }
-    service.logger.warn({ path, type, err }, 'cannot decode a file, so its sizes are an icon')
-    return icon(original, type, order, signal)
+/** Gives undefined if the picture cannot be decoded. */
+async function image(cut: Cut, picture: Picture): Promise<Product | undefined> {
+  const { original, order, type, production } = cut
+  const { service, path, sighting } = original
+  const plan = planFor(type, picture, order, service.settings.limits)
+  const copy = workingCopyFor(original, type, picture, plan)
+  if (copy) return render(cut, plan, async () => (await readCopy(original, copy)) ?? Promise.reject(new Vanished()))
+
+  const pixels = picture.width * picture.height * (plan.animated ? picture.frames : 1)
+  if (DECODED_APART[type]) {
+    return withDecoded(original, { type, side: 0, signal: production.signal, pixels }, (file) =>
+      render(cut, plan, async () => file, pixels),
+    )
   }
+  const file = { path: await production.source(), type }
+  const product = await render(cut, plan, async () => file, pixels).catch((error: unknown) => {
+    production.signal.throwIfAborted()
+    checkWhole(file.path, sighting.size)
+    return void blameFile(service, path, type, error)
+  })
+  checkWhole(file.path, sighting.size)
+  return product
 }
 
 /** Opens a size of an original, making it if no process has yet. The entry's note is its content type. */
@@ -92,7 +95,8 @@ export function openSize(original: Original, order: Order, signal: AbortSignal |
     // Turn the request away before its download, not after.
     service.resizes.checkRoom()
     const { type, picture } = await factsOf(original, production.signal)
-    return picture ? cut(original, type, picture, order, production) : icon(original, type, order, production.signal)
+    const cut = { original, order, type, production }
+    return (await (type === PDF ? page(cut) : picture && image(cut, picture))) ?? icon(cut)
   }
   return derive(host.mirror, key, sizeName(order), produce, { signal, sighted: sighting })
 }

@@ -1,6 +1,5 @@
 import { readFile } from 'node:fs/promises'
 import type { Entry } from '../../defog/cache/entries'
-import type { Product } from '../../defog/derive'
 import type { Picture, Pixels } from '../../image/picture'
 import type { Plan } from '../../image/resize'
 import { copySizesOf } from '../../image/working-copies'
@@ -8,7 +7,6 @@ import type { Size } from '../../protocol/geometry'
 import type { Original } from './original'
 
 export const copyName = ({ width, height }: Size): string => `copy-${width}x${height}.raw`
-export const copyProduct = ({ data }: Pixels): Product => ({ bytes: data })
 
 export interface WorkingCopy extends Size {
   entry: Entry

@@ -49,7 +49,7 @@ export function cpuOf(pid) {
 }
 
 /** Sets a flag in the exit code, so that a missed target cannot pass unnoticed. */
-export function report(work, result, target, met) {
-  console.log(`| ${work} | ${result} | ${target} | ${met ? 'met' : '**missed**'} |`)
+export function report(work, result, target = '', met = true) {
+  console.log(`| ${work} | ${result} | ${target}${met ? '' : ': **missed**'} |`)
   if (!met) process.exitCode = 1
 }

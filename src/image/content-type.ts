@@ -50,13 +50,26 @@ function markupType(text: string): string | undefined {
 /** Text may start with the few letters that mark a binary format, as in "BMW" or "GIFT". These formats are text. */
 const MAY_BE_TEXT = /^text\/|^application\/(?:pdf|postscript|eps|rtf|pgp-encrypted)$/
 
+/** file-type reads on into these to tell their variants apart, and gives up where our part of the file ends. */
+const BY_FIRST_BYTES: [start: string, type: string][] = [
+  ['II*\0', 'image/tiff'],
+  ['MM\0*', 'image/tiff'],
+  ['\x89PNG\r\n', 'image/png'],
+  ['PK\x03\x04', 'application/zip'],
+  ['ID3', 'audio/mpeg'],
+  ['%PDF-', 'application/pdf'],
+]
+
 async function typeOfContent(head: Uint8Array, named: string): Promise<string> {
   const { fileTypeFromBuffer } = await import('file-type')
-  const magic = (await fileTypeFromBuffer(head).catch(() => undefined))?.mime.split(';')[0]
+  const first = String.fromCharCode(...head.subarray(0, 8))
+  const found = await fileTypeFromBuffer(head).catch(() => undefined)
+  const magic = found?.mime.split(';')[0] ?? BY_FIRST_BYTES.find(([start]) => first.startsWith(start))?.[1]
   const text = textOf(head)
   // Readers accept a PDF whose header is not quite at the start.
   if (!magic && named === 'application/pdf' && Buffer.from(head.subarray(0, 1024)).includes('%PDF-')) return named
-  if (magic && (text === undefined || MAY_BE_TEXT.test(magic))) return USUAL_NAMES[magic] ?? magic
+  if (magic && (text === undefined || MAY_BE_TEXT.test(magic) || /^(?!\xff\xfe|\xef\xbb)[^ -~]/.test(first)))
+    return USUAL_NAMES[magic] ?? magic
   if (text === undefined) return UNKNOWN_TYPE
   const markup = markupType(text)
   // Markdown may start with a tag, and HTML or XML without one.

@@ -31,7 +31,7 @@ function plainApp(command, file, extras, env) {
   return () => {
     const cwd = installPacked(extras)
     for (const name of [file, 'attache.mjs']) cpSync(join(APPS, name), join(cwd, name))
-    return (config) => serve(command(), [file], { cwd, env: { ...env, ...envFor(config) } })
+    return (config, more) => serve(command(), [file], { cwd, env: { ...env, ...envFor(config), ...more } })
   }
 }
 

@@ -29,7 +29,7 @@ let cleanups = []
 /** Runs when the test ends, or the suite if called from its set-up. Last in, first out. */
 export const after = (cleanup) => cleanups.push(cleanup)
 
-async function cleanUp() {
+export async function cleanUp() {
   for (const cleanup of cleanups.splice(0).reverse()) await cleanup()
 }
 
@@ -70,7 +70,7 @@ export function describe(name, { needs = [], setUp }, define) {
 
 /** Waits until `check` stops throwing. */
 export async function eventually(check, seconds = 20) {
-  for (const deadline = Date.now() + seconds * 1000; ; await sleep(25)) {
+  for (const deadline = Date.now() + seconds * 1000; ; await sleep(10)) {
     try {
       return await check()
     } catch (error) {

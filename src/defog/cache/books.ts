@@ -80,6 +80,12 @@ export class Books {
 
   async close(): Promise<void> {
     if (this.#timer) this.#tryToPay()
+    // The log says the same, only at greater length.
+    await this.#log.tidy().catch(() => {})
+    await this.#rest()
+  }
+
+  async #rest(): Promise<void> {
     clearInterval(this.#timer)
     this.#timer = undefined
     await this.#log.rest()
@@ -134,7 +140,7 @@ export class Books {
     const holding = this.#ledger.holders().has(this.owner)
     if (holding && !this.#owed.length) this.#owed.push(['beat'])
     if (holding || this.#used || this.#owed.length) this.#tryToPay()
-    else void this.close()
+    else void this.#rest()
     this.#used = false
   }
 }

@@ -1,5 +1,3 @@
-import { LRUCache } from 'lru-cache'
-
 /**
  * - `draft`: its owner is filling it, and it goes if the owner dies.
  * - `editing`: its owner has it open for writing. If the owner dies, it becomes `interrupted`.
@@ -36,6 +34,9 @@ export interface Entry {
   spilled?: boolean
   /** A draft whose cloud file was deleted meanwhile. */
   void?: boolean
+  /** Its neighbours in order of use, while it may be evicted. */
+  older?: Entry
+  newer?: Entry
 }
 
 /** What the store said of a cloud file, and when it was asked. */
@@ -53,6 +54,55 @@ export interface Source {
   current: Map<string, Entry>
 }
 
+type Rare = Pick<Entry, 'owner' | 'pins' | 'transient' | 'spilled' | 'void'>
+type Text = string | null | undefined
+
+/** An entry as a snapshot holds it. */
+export type Row = [
+  path: string,
+  key: string,
+  name: string,
+  bytes: number,
+  state: State,
+  version?: Text,
+  md5?: Text,
+  stamp?: Text,
+  note?: Text,
+  rare?: Rare & Pick<Entry, 'version'>,
+]
+
+export function rowOf(entry: Entry): Row {
+  const { path, key, name, bytes, state, version, md5, stamp, note, owner, pins, transient, spilled } = entry
+  const row: Row = [path, key, name, bytes, state, version, md5, stamp, note]
+  // In a list, JSON cannot tell a version of null from none.
+  if (state !== 'ready' || pins || transient || spilled)
+    row.push({ owner, pins, transient, spilled, version, void: entry.void })
+  return row
+}
+
+/** Every field is set, so that all entries have one shape. */
+function entryOf(row: Row): Entry {
+  const rare = row[9]
+  return {
+    path: row[0],
+    key: row[1],
+    name: row[2],
+    bytes: row[3],
+    state: row[4],
+    version: rare ? rare.version : (row[5] ?? undefined),
+    md5: row[6] ?? undefined,
+    stamp: row[7] ?? undefined,
+    note: row[8] ?? undefined,
+    owner: rare?.owner,
+    pins: rare?.pins,
+    transient: rare?.transient,
+    spilled: rare?.spilled,
+    void: rare?.void,
+    older: undefined,
+    newer: undefined,
+  }
+}
+
 const isCurrent = (entry: Entry): boolean => entry.state === 'ready' || entry.state === 'unsent'
 export const isIdle = (entry: Entry): boolean => entry.state === 'ready' && !entry.pins
 
@@ -65,8 +115,8 @@ function fold(path: string): string {
 export class Entries {
   readonly #byPath = new Map<string, Entry>()
   readonly sources = new Map<string, Source>()
-  /** What may be evicted, in order of use. */
-  readonly idle = new LRUCache<Entry, Entry>({ maxSize: Number.MAX_SAFE_INTEGER, sizeCalculation: () => 1 })
+  #oldest: Entry | undefined
+  #newest: Entry | undefined
   /** What some process owns or has open. */
   readonly busy = new Set<Entry>()
   /** Changes that exist nowhere else. */
@@ -86,7 +136,17 @@ export class Entries {
     return this.sources.get(key)?.current.get(name)
   }
 
-  add(entry: Entry): void {
+  /** What may be evicted, least recently used first. */
+  *idle(): Generator<Entry> {
+    for (let entry = this.#oldest; entry; entry = entry.newer) yield entry
+  }
+
+  touch(entry: Entry): void {
+    if (this.#unlink(entry)) this.#link(entry)
+  }
+
+  add(row: Row): void {
+    const entry = entryOf(row)
     this.#byPath.set(fold(entry.path), entry)
     this.#index(entry)
   }
@@ -109,14 +169,11 @@ export class Entries {
     if (entry.state !== 'doomed') this.bytes += entry.bytes
     if (entry.owner || entry.pins) this.busy.add(entry)
     if (entry.state === 'unsent' || entry.state === 'interrupted') this.kept.add(entry)
-    if (isIdle(entry)) {
-      this.idle.set(entry, entry)
-      this.idleBytes += entry.bytes
-    }
+    if (isIdle(entry)) this.#link(entry)
     if (entry.key && isCurrent(entry)) {
-      const source = this.sources.get(entry.key) ?? { sighting: undefined, current: new Map() }
-      this.sources.set(entry.key, source)
-      source.current.set(entry.name, entry)
+      const source = this.sources.get(entry.key)
+      if (source) source.current.set(entry.name, entry)
+      else this.sources.set(entry.key, { sighting: undefined, current: new Map().set(entry.name, entry) })
     }
   }
 
@@ -124,8 +181,29 @@ export class Entries {
     if (entry.state !== 'doomed') this.bytes -= entry.bytes
     this.busy.delete(entry)
     this.kept.delete(entry)
-    if (this.idle.delete(entry)) this.idleBytes -= entry.bytes
+    this.#unlink(entry)
     if (isCurrent(entry)) this.sources.get(entry.key)?.current.delete(entry.name)
+  }
+
+  // The list runs through the entries themselves, which keeps a large ledger quick to load.
+  #link(entry: Entry): void {
+    entry.older = this.#newest
+    if (this.#newest) this.#newest.newer = entry
+    else this.#oldest = entry
+    this.#newest = entry
+    this.idleBytes += entry.bytes
+  }
+
+  #unlink(entry: Entry): boolean {
+    const { older, newer } = entry
+    if (!older && this.#oldest !== entry) return false
+    if (older) older.newer = newer
+    else this.#oldest = newer
+    if (newer) newer.older = older
+    else this.#newest = older
+    entry.older = entry.newer = undefined
+    this.idleBytes -= entry.bytes
+    return true
   }
 
   #dropEmptySource(key: string): void {

@@ -1,4 +1,4 @@
-import { Entries, type Entry, isIdle, type Sighting } from './entries'
+import { Entries, type Entry, isIdle, type Row, rowOf, type Sighting } from './entries'
 import type { Replica } from './shared-log'
 
 /** The rules of the cache. Each takes the owner who asks, and decides from the ledger alone, never from the disk. */
@@ -26,7 +26,7 @@ class Rules {
   /** Takes a path: a free one, or one whose file nobody else is using. */
   claim(owner: string, path: string, key: string, name: string, state: 'draft' | 'editing'): boolean {
     const entry = this.entries.at(path)
-    if (!entry) this.entries.add({ path, key, name, bytes: 0, state, owner })
+    if (!entry) this.entries.add([path, key, name, 0, state, null, null, null, null, { owner }])
     else if (isIdle(entry) && entry.path === path && (!entry.key || entry.key === key)) {
       this.entries.update(entry, { key, name, state, owner })
     } else return false
@@ -120,7 +120,7 @@ class Rules {
   touch(_owner: string, paths: string[]): void {
     for (const path of paths) {
       const entry = this.entries.at(path)
-      if (entry) this.entries.idle.get(entry)
+      if (entry) this.entries.touch(entry)
     }
   }
 
@@ -141,7 +141,7 @@ class Rules {
   /** Counts files that were found on disk. */
   adopt(_owner: string, files: [path: string, bytes: number][]): void {
     for (const [path, bytes] of files) {
-      if (!this.entries.at(path)) this.entries.add({ path, key: '', name: '', bytes, state: 'ready' })
+      if (!this.entries.at(path)) this.entries.add([path, '', '', bytes, 'ready'])
     }
   }
 
@@ -171,10 +171,21 @@ class Rules {
   /** Says only that the owner lives. */
   beat(_owner: string): void {}
 
-  restore(_owner: string, entry: Entry, sighting: Sighting | null): void {
-    this.entries.add(entry)
-    const source = sighting && this.entries.sources.get(entry.key)
-    if (source) source.sighting = sighting
+  /** Each sighting stands beside one row of its source. */
+  restore(_owner: string, rows: Row[], sightings: ([string, number, number, string | null, number] | 0)[]): void {
+    for (let at = 0; at < rows.length; at++) {
+      const [row, seen] = [rows[at] as Row, sightings[at]]
+      this.entries.add(row)
+      const source = seen && this.entries.sources.get(row[1])
+      if (source)
+        source.sighting = {
+          version: seen[0],
+          size: seen[1],
+          modified: seen[2],
+          md5: seen[3] ?? undefined,
+          asked: seen[4],
+        }
+    }
   }
 
   restoreOwners(_owner: string, locks: [string, string][], heard: [string, number][]): void {
@@ -206,16 +217,19 @@ export class Ledger extends Rules implements Replica {
   }
 
   snapshot(): unknown[][] {
-    const { idle, busy, kept, sources } = this.entries
+    const { busy, kept, sources } = this.entries
     const holders = this.holders()
     for (const owner of this.heard.keys()) if (!holders.has(owner)) this.heard.delete(owner)
     const changes: unknown[][] = [['restoreOwners', [...this.locks], [...this.heard]]]
-    const told = new Set<Sighting | undefined>()
-    for (const entry of [...idle.rvalues(), ...new Set([...busy, ...kept])] as Entry[]) {
+    const all = [...this.entries.idle(), ...new Set([...busy, ...kept])]
+    function sightingOf(entry: Entry): unknown {
       const source = sources.get(entry.key)
-      const sighting = source?.current.get(entry.name) === entry && !told.has(source.sighting) ? source.sighting : null
-      if (sighting) told.add(sighting)
-      changes.push(['restore', { ...entry }, sighting])
+      const seen = source?.current.values().next().value === entry && source?.sighting
+      return seen ? [seen.version, seen.size, seen.modified, seen.md5, seen.asked] : 0
+    }
+    for (let at = 0; at < all.length; at += 1000) {
+      const part = all.slice(at, at + 1000)
+      changes.push(['restore', part.map(rowOf), part.map(sightingOf)])
     }
     return changes
   }

@@ -67,7 +67,7 @@ export class SharedLog {
   append(change: unknown[]): unknown {
     for (let attempt = 0; attempt < 20; attempt++) {
       this.sync()
-      if (this.#records > SPARE_RECORDS + this.replica.size) this.compact()
+      if (this.#records > SPARE_RECORDS + this.replica.size / 4) this.compact()
       this.#outcome = undefined
       this.#write(change)
       const next = this.#read()
@@ -98,6 +98,13 @@ export class SharedLog {
     }
     if (next && !this.#enter(next)) this.#load(true)
     this.sync()
+  }
+
+  /** Compacts a long log, so that the next process starts sooner. */
+  async tidy(): Promise<void> {
+    await this.#compaction
+    if (this.#fd !== undefined && this.#records > SPARE_RECORDS / 10) this.compact()
+    await this.#compaction
   }
 
   /** Lets go of the descriptor. The next use opens it again. */
@@ -180,9 +187,9 @@ export class SharedLog {
     try {
       const bytes = fs.readFileSync(join(this.folder, `${name}.snapshot`))
       for (let start = 0, end = bytes.indexOf(10); end >= 0; start = end + 1, end = bytes.indexOf(10, start)) {
-        const changes: unknown[][] = JSON.parse(bytes.toString('utf8', start, end))
-        if (changes.length === 0) return true
-        for (const change of changes) this.replica.apply('', 0, change)
+        const change: unknown[] = JSON.parse(bytes.toString('utf8', start, end))
+        if (change.length === 0) return true
+        this.replica.apply('', 0, change)
       }
     } catch {
       // The caller looks for a newer one, and otherwise finds the files again by a walk.
@@ -212,10 +219,7 @@ export class SharedLog {
     const path = join(this.folder, `${name}.snapshot`)
     const handle = await open(`${path}.tmp`, 'w')
     try {
-      for (let at = 0; at < changes.length; at += 1000) {
-        await handle.appendFile(`${JSON.stringify(changes.slice(at, at + 1000))}\n`)
-      }
-      await handle.appendFile('[]\n')
+      for (const change of [...changes, []]) await handle.appendFile(`${JSON.stringify(change)}\n`)
       await handle.sync()
     } finally {
       await handle.close()

@@ -7,7 +7,7 @@ import type { Entries, Entry } from './entries'
 export function victimsFor(entries: Entries, bytes: number, spareNone: boolean): Entry[] {
   const candidates: Entry[] = []
   let surplus = -bytes
-  for (const entry of entries.idle.rvalues() as Iterable<Entry>) {
+  for (const entry of entries.idle()) {
     if (surplus >= 0 && (!spareNone || candidates.length > 1)) break
     candidates.push(entry)
     surplus += entry.bytes

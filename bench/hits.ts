@@ -1,0 +1,198 @@
+import assert from 'node:assert/strict'
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { FRAMEWORKS } from '../test/adapters/frameworks'
+import { api, SECRET, viewPath } from '../test/support/api'
+import { startCli } from '../test/support/processes'
+import { tempDir, which } from '../test/support/suite'
+import { get, hammer, inParallel, target } from './load'
+import { interleaved, mean, median, ratios, report, spread, timed } from './measure'
+import { nginx, peer } from './peers'
+
+const TURNS = 15
+const ONE_HOST = { '*': { SECRET_KEY: SECRET } }
+const perSecond = (rates) => `${Math.round(median(rates)).toLocaleString('en')}/s`
+
+/** Uploads a photo, and finds the width at which it is nearest to 25 KB. */
+async function sizeOf25Kb(url, { bytes }) {
+  const { path } = await api(url).upload(bytes, 'photo.jpg')
+  let [width, body] = [400, undefined]
+  for (let step = 0; step < 4; step++) {
+    if (body) width = Math.round(width * Math.sqrt(25_000 / body.length))
+    body = (await get(url + viewPath(path, String(width)))).body
+  }
+  return { path, width, body, target: target(new URL(url + viewPath(path, String(width))).pathname, body) }
+}
+
+async function rates(turns, contenders) {
+  const runs = Object.fromEntries(
+    Object.entries(contenders).map(([name, [origin, targets]]) => [name, () => hammer(origin, targets)]),
+  )
+  await interleaved(1, runs)
+  return interleaved(turns, runs)
+}
+
+export async function oneSize(photos) {
+  const [ours, FOLDER] = [await startCli({ vhosts: ONE_HOST }), tempDir()]
+  const size = await sizeOf25Kb(ours.url, photos[0])
+  writeFileSync(join(FOLDER, 'a.jpg'), size.body)
+  const peers = {
+    bare: await peer('bare', { FILE: join(FOLDER, 'a.jpg') }),
+    files: await peer('static', { FOLDER }),
+    ...(which('nginx') && { nginx: await nginx(FOLDER) }),
+  }
+  const others = Object.entries(peers).map(([name, { origin }]) => [name, [origin, [target('/a.jpg', size.body)]]])
+  const rate = await rates(TURNS, { ours: [ours.url, [size.target]], ...Object.fromEntries(others) })
+  const [toBare, toFiles] = [ratios(rate.ours, rate.bare), ratios(rate.ours, rate.files)]
+  report(
+    'A cached 25 KB size, against bare `node:http`',
+    `${spread(toBare)}×: ${perSecond(rate.ours)} to ${perSecond(rate.bare)}`,
+    'at least 0.8×',
+    median(toBare) >= 0.8,
+  )
+  report(
+    'The same, against `express.static`',
+    `${spread(toFiles, 1)}×: ${perSecond(rate.files)}`,
+    'at least 8×',
+    median(toFiles) >= 8,
+  )
+  if (rate.nginx)
+    report(
+      'The same, against nginx with one worker',
+      `${spread(ratios(rate.ours, rate.nginx))}×: ${perSecond(rate.nginx)}`,
+    )
+}
+
+export async function adapters(photos) {
+  const ours = await startCli({ vhosts: ONE_HOST })
+  const contenders = { ours: [ours.url, [(await sizeOf25Kb(ours.url, photos[0])).target]] }
+  for (const name of ['Express 5', 'Koa', 'Bun', 'Next.js']) {
+    const { url, origin } = await (await FRAMEWORKS[name]())({ vhosts: ONE_HOST })
+    contenders[name] = [origin, [(await sizeOf25Kb(url, photos[0])).target]]
+  }
+  const { ours: own, ...others } = await rates(5, contenders)
+  for (const [name, rate] of Object.entries(others))
+    report(
+      `A cached size through ${name}, against \`attache start\``,
+      `${spread(ratios(rate, own))}×: ${perSecond(rate)}`,
+    )
+}
+
+export async function manySizes(photos) {
+  const [ours, FOLDER] = [await startCli({ vhosts: ONE_HOST }), tempDir()]
+  // Small originals, so that making 20,000 sizes takes a minute and not ten.
+  const [smalls, sources] = [[], []]
+  for (const photo of photos) smalls.push(await sizeOf25Kb(ours.url, photo))
+  for (let at = 0; at < 500; at++) {
+    const { body, width } = smalls[at % smalls.length]
+    sources.push({ width, path: (await api(ours.url).upload(body, 'small.jpg')).path })
+  }
+  const [mine, theirs] = [[], []]
+  await inParallel(4, [...Array(20_000).keys()], async (at) => {
+    const { path, width } = sources[at % 500]
+    const url = viewPath(path, String(width + 20 - Math.floor(at / 500)))
+    const { body } = await get(ours.url + url)
+    writeFileSync(join(FOLDER, `${at}.jpg`), body)
+    mine.push(target(url, body))
+    theirs.push(target(`/${at}.jpg`, body))
+  })
+  const rate = await rates(TURNS, {
+    ours: [ours.url, mine],
+    files: [(await peer('static', { FOLDER })).origin, theirs],
+  })
+  const timings = []
+  for (let at = 0; at < 20_000; at += 40)
+    timings.push((await get(ours.url + String(mine[at].request).split(' ')[1])).headers['server-timing'])
+  const fromDisk = `${Math.round(100 * mean(timings.map((timing) => Number(timing === 'disk'))))}% from disk`
+  const ratio = ratios(rate.ours, rate.files)
+  const work = `20,000 sizes of ${Math.round(mean(mine.map(({ body }) => body.length)) / 1000)} KB, ${fromDisk}, against \`express.static\``
+  report(
+    work,
+    `${spread(ratio, 1)}×: ${perSecond(rate.ours)} to ${perSecond(rate.files)}`,
+    'at least 2×',
+    median(ratio) >= 2,
+  )
+
+  // The same server, while every core resizes originals.
+  const originals = await Promise.all(
+    photos.map(async ({ bytes }) => (await api(ours.url).upload(bytes, 'photo.jpg')).path),
+  )
+  let width = 1300
+  const resize = () => get(ours.url + viewPath(originals[width % originals.length], String(width++)))
+  const plain = await startCli({ vhosts: ONE_HOST, env: { WORKING_COPIES: 'off' } })
+  const alone = []
+  for (const { bytes } of photos)
+    alone.push((await get(plain.url + viewPath((await api(plain.url).upload(bytes)).path, '512'))).ms)
+  let busy = true
+  const load = Promise.all(
+    Array.from({ length: 8 }, async () => {
+      while (busy) await resize()
+    }),
+  )
+  for (const [name, targets] of [
+    ['memory', mine.slice(0, 1)],
+    ['disk', mine],
+  ]) {
+    const latencies = []
+    await hammer(ours.url, targets, { seconds: 5, connections: 4, latencies })
+    const p99 = latencies.sort((a, b) => a - b)[Math.floor(latencies.length * 0.99)]
+    report(
+      `Cached views from ${name} while every core resizes`,
+      `p99 ${p99.toFixed(1)} ms, ${(p99 / median(alone)).toFixed(2)}× a 512-wide resize`,
+      'under 0.5×',
+      p99 < median(alone) / 2,
+    )
+  }
+  busy = false
+  await load
+}
+
+/** A server whose cache holds `files` files: each original brings a note of what it is. */
+async function filled(files) {
+  const [cwd, body] = [tempDir(), Buffer.alloc(2000, 'a')]
+  const paths = Array.from({ length: files / 2 }, (_, at) => `${at % 256}/${String(at).padStart(28, '0')}/photo.txt`)
+  const root = join(cwd, '.attache/store/0.0.0.0')
+  for (const path of paths) {
+    mkdirSync(join(root, path, '..'), { recursive: true })
+    writeFileSync(join(root, path), body)
+  }
+  const settings = { vhosts: ONE_HOST, cwd }
+  const first = await startCli(settings)
+  await inParallel(8, paths, (path) => get(first.url + viewPath(path, 'original')))
+  await first.stop('SIGTERM')
+  const targets = paths
+    .filter((_, at) => at % (paths.length / 5000) === 0)
+    .map((path) => target(viewPath(path, 'original'), body))
+  async function ready() {
+    let program
+    const ms = await timed(async () => {
+      program = await startCli(settings)
+      assert.equal((await get(program.url + viewPath(paths[0], 'original'))).headers['server-timing'], 'disk')
+    })
+    await program.stop()
+    return ms
+  }
+  return { settings, targets, ready }
+}
+
+export async function growth() {
+  const [small, large] = [await filled(10_000), await filled(100_000)]
+  const time = await interleaved(9, { small: small.ready, large: large.ready })
+  const rate = await rates(TURNS, {
+    small: [(await startCli(small.settings)).url, small.targets],
+    large: [(await startCli(large.settings)).url, large.targets],
+  })
+  const [slower, faster] = [ratios(time.large, time.small), ratios(rate.large, rate.small)]
+  report(
+    '100,000 cached files against 10,000: hits on 5,000 of them',
+    `${spread(faster)}×`,
+    'within 10%',
+    median(faster) >= 0.9,
+  )
+  report(
+    'The same: from start to the first cached view',
+    `${spread(slower)}×: ${median(time.large).toFixed(0)} ms`,
+    'at most 2×',
+    median(slower) <= 2,
+  )
+}

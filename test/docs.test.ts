@@ -1,0 +1,330 @@
+// Runs the examples in README.md and docs/ as they are written, against the packed package.
+import assert from 'node:assert/strict'
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { build } from 'esbuild'
+import { readVhostFile } from '../src/cli/vhost-file'
+import { parseOptions } from '../src/server/config/options'
+import { parseVhosts } from '../src/server/config/vhosts'
+import { serve } from './adapters/frameworks'
+import { SECRET, token, viewPath } from './support/api'
+import { picked, startBrowser } from './support/browser'
+import { installPacked } from './support/packed'
+import { photo, sizeOf } from './support/pictures'
+import { run } from './support/processes'
+import { describe, eventually, ROOT, tempDir, which } from './support/suite'
+
+const FENCE = /^ *```(\w*).*\n([\s\S]*?)^ *```$/gm
+const EXTRAS = 'express express4 koa hono fastify multer next react react-dom @types/express'.split(' ')
+const read = (page) => readFileSync(join(ROOT, page), 'utf8')
+const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((page) =>
+  page.endsWith('.md'),
+)
+const BLOCKS = PAGES.flatMap((page) => [...read(page).matchAll(FENCE)].map(([, lang, code]) => ({ page, lang, code })))
+const unclaimed = new Set(BLOCKS.filter(({ lang }) => /^(?:[cm]?[jt]sx?|javascript|typescript)$/.test(lang)))
+
+/** The one block of a page that holds `text`. Called as tests are defined, so a skipped test still claims its block. */
+function claim(name, text) {
+  const page = name === 'README' ? 'README.md' : `docs/${name}.md`
+  const found = [...unclaimed].filter((block) => block.page === page && block.code.includes(text))
+  assert.equal(found.length, 1, `${page} should have one block with ${text}`)
+  unclaimed.delete(found[0])
+  return found[0].code
+}
+
+const INSTANCE = claim('frameworks', '// attache.js')
+let installed
+
+/** A fresh folder with these files, below the one install. */
+function project(files) {
+  installed ??= installPacked(EXTRAS)
+  const cwd = mkdtempSync(join(installed, 'example-'))
+  for (const [name, text] of Object.entries({
+    'package.json': '{"type":"module"}',
+    'attache.js': INSTANCE,
+    ...files,
+  })) {
+    mkdirSync(dirname(join(cwd, name)), { recursive: true })
+    writeFileSync(join(cwd, name), text)
+  }
+  return { cwd, env: { SECRET_KEY: SECRET, TMPDIR: tempDir() } }
+}
+
+async function outputOf({ cwd, env }, args = ['main.js'], more = {}) {
+  const { code, output } = await run(process.execPath, args, { cwd, env: { ...env, ...more } })
+  assert.equal(code, 0, output)
+  return output.trim()
+}
+
+function promised(code) {
+  const lines = [...code.matchAll(/\/\/ → (.*)/g)].map(([, line]) => line)
+  assert.ok(lines.length, 'The block shows no output to check.')
+  return lines.join('\n')
+}
+
+const start = (code, files = {}, command = process.execPath) =>
+  serve(command, ['main.js'], project({ 'main.js': code, ...files }))
+
+async function assertServes({ origin }) {
+  const put = async (params) =>
+    fetch(`${origin}/files/upload?${new URLSearchParams({ file: 'a.jpg', ...params })}`, {
+      method: 'PUT',
+      body: await photo(),
+      headers: { 'content-type': 'image/jpeg' },
+    })
+  const response = await put(token())
+  assert.equal(response.status, 200)
+  const receipt = await response.json()
+  await assertSize(`${origin}/files${viewPath(receipt.path, '64x64')}`, 64, 48)
+  return receipt
+}
+
+async function assertSize(url, width, height) {
+  const response = await fetch(url)
+  assert.equal(response.status, 200, url)
+  assert.deepEqual(await sizeOf(response), await sizeOf(await photo(width, height)))
+}
+
+/** Puts a fetch handler, `handle`, on a port. */
+const overHttp = (prelude) => `${prelude}
+import { createServer } from 'node:http'
+import { Readable } from 'node:stream'
+createServer(async (req, res) => {
+  const { method, headers } = req
+  const body = method === 'PUT' ? Readable.toWeb(req) : undefined
+  const response = await handle(new Request('http://' + headers.host + req.url, { method, headers, body, duplex: 'half' }))
+  res.writeHead(response.status, Object.fromEntries(response.headers)).end(Buffer.from(await response.arrayBuffer()))
+}).listen(process.env.PORT, process.env.HOST)`
+
+const NODE = claim('frameworks', 'createServer(')
+
+describe('docs: scripts', {}, (test) => {
+  for (const [page, text] of [
+    ['defog', 'names.txt'],
+    ['defog', 'talk.txt'],
+    ['defog', 'draft.txt'],
+    ['api', 'attache.stats()'],
+    ['api', 'onUpload'],
+    ['api', 'attacheUrl('],
+    ['browser', 'GEOMETRY_WHITELIST'],
+    ['records', 'attache.sweep'],
+    ['records', 'cv.pdf'],
+  ]) {
+    const code = claim(page, text)
+    test(`${page}.md prints what it says: ${text}`, async () => {
+      assert.equal(await outputOf(project({ 'main.js': code })), promised(code))
+    })
+  }
+
+  for (const [page, text] of [
+    ['http-api', 'createHmac'],
+    ['api', 'createClient()'],
+  ]) {
+    const code = claim(page, text)
+    test(`${page}.md talks to a server: ${text}`, async () => {
+      const url = `${(await start(NODE)).origin}/files`
+      const main = `Object.assign(globalThis, ${JSON.stringify({ url, secret: SECRET })});\n${code}`
+      const env = { ATTACHE_URL: url, ATTACHE_SECRET_KEY: SECRET }
+      assert.equal(await outputOf(project({ 'main.js': main }), ['main.js'], env), promised(code))
+    })
+  }
+
+  const contract = claim('defog', 'storeContract')
+  test('the store contract passes under node:test', async () => {
+    const output = await outputOf(project({ 'main.js': contract }), ['--test-reporter=tap', 'main.js'])
+    assert.match(output, /^# pass [1-9]\d*\n# fail 0$/m)
+  })
+
+  const typed = claim('frameworks', 'createAttache<')
+  test('a typed native admits its user, and nobody else', async () => {
+    const main = `import { attache } from './typed.js'
+      const put = (req) => attache(new Request('http://localhost/upload', { method: 'PUT', body: 'hello' }), req)
+      console.log((await put({})).status, (await (await put({ user: { id: 'u1' } })).json()).subject)
+      await attache.close()`
+    const app = project({ 'typed.ts': typed, 'main.js': main })
+    await build({ absWorkingDir: app.cwd, entryPoints: ['typed.ts'], outfile: 'typed.js' })
+    assert.equal(await outputOf(app), '401 u1')
+  })
+})
+
+describe('docs: servers', {}, (test) => {
+  const express = claim('frameworks', 'toExpress(')
+  const servers = {
+    Node: [NODE],
+    'Express 5': [express],
+    'Express 4': [express.replace("from 'express'", "from 'express4'")],
+    Koa: [claim('frameworks', 'toKoa(')],
+    Hono: [
+      overHttp("import app from './app.js'\nconst handle = app.fetch"),
+      { 'app.js': claim('frameworks', 'Hono(') },
+    ],
+    'Next.js': [
+      overHttp(`import * as route from './app/files/[...path]/route.js'
+        const handle = (request) =>
+          route[request.method](request, { params: Promise.resolve({ path: new URL(request.url).pathname.split('/').slice(2) }) })`),
+      { 'app/files/[...path]/route.js': claim('frameworks', 'toNext(') },
+    ],
+    ...([...unclaimed].some(({ page }) => page === 'README.md') && { README: [claim('README', 'toExpress(')] }),
+  }
+  for (const [name, [code, files]] of Object.entries(servers)) {
+    test(`${name} takes a photo and serves a size`, async () => void (await assertServes(await start(code, files))))
+  }
+
+  const fastify = claim('frameworks', 'Fastify(')
+  test('Fastify does, and still parses for its own routes', async () => {
+    const server = await start(fastify)
+    await assertServes(server)
+    const json = { method: 'POST', body: '{"a":1}', headers: { 'content-type': 'application/json' } }
+    assert.deepEqual(await (await fetch(`${server.origin}/echo`, json)).json(), { a: 1 })
+  })
+
+  const multer = claim('migrating', 'multer(')
+  test("multer's storage engine takes a form", async () => {
+    const { origin } = await start(multer)
+    const body = new FormData()
+    body.set('avatar', new Blob([await photo()]), 'me.jpg')
+    const { thumbnail } = await (await fetch(`${origin}/avatar`, { method: 'POST', body })).json()
+    await assertSize(origin + thumbnail, 100, 100)
+  })
+})
+
+describe('docs: Bun', { needs: ['bun'] }, (test) => {
+  const code = claim('frameworks', 'Bun.serve')
+  test('takes a photo and serves a size', async () => void (await assertServes(await start(code, {}, which('bun')))))
+})
+
+const SITE = `import { toExpress } from 'attache-kit/express'
+import express from 'express'
+import { attache } from './attache.js'
+express().use(toExpress(attache)).use(express.static('public'))
+  .get('/sign', (req, res) => res.json(attache.signParams())).listen(process.env.PORT, process.env.HOST)`
+
+describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (test) => {
+  /** Bundles a block and opens it. A component is mounted with the props that `propsFor` makes of a saved photo. */
+  async function open(newPage, code, { html = '', propsFor }) {
+    const mount = `import { createRoot } from 'react-dom/client'
+      import Example from './example.jsx'
+      createRoot(document.querySelector('main')).render(<Example {...window.props} />)`
+    const app = project({
+      'main.js': SITE,
+      'example.jsx': code,
+      'mount.jsx': mount,
+      'image.js': "export { Image as default } from 'next/dist/client/image-component.js'",
+      'public/index.html': `<!doctype html><main>${html}</main><script type="module" src="/page.js"></script>`,
+    })
+    await build({
+      absWorkingDir: app.cwd,
+      entryPoints: [propsFor ? 'mount.jsx' : 'example.jsx'],
+      outfile: 'public/page.js',
+      bundle: true,
+      format: 'esm',
+      jsx: 'automatic',
+      // Next's own bundler provides `process.env`, and unwraps the default export of its CommonJS module.
+      banner: { js: 'globalThis.process = { env: {} };' },
+      alias: { 'next/image': './image.js' },
+      logLevel: 'error',
+    })
+    const server = await serve(process.execPath, ['main.js'], app)
+    const page = Object.assign(await newPage(), { logged: [] })
+    page.setDefaultTimeout(20_000)
+    page.on('console', (line) => line.type() === 'log' && page.logged.push(line.text()))
+    if (propsFor) await page.addInitScript(`window.props = ${JSON.stringify(propsFor(await assertServes(server)))}`)
+    await page.goto(server.origin)
+    return page
+  }
+  const pick = async (page) => page.setInputFiles('[type=file]', picked('new.jpg', await photo()))
+  const assertPosts = (page, names) =>
+    eventually(async () => {
+      const posted = await page.evaluate("new FormData(document.forms[0]).getAll('photos')")
+      assert.deepEqual(
+        posted.map((json) => JSON.parse(json).path.split('/').pop()),
+        names,
+      )
+    })
+  const imageLoads = async (page) =>
+    (await page.waitForFunction('document.images[0]?.naturalWidth && document.images[0].currentSrc')).jsonValue()
+
+  const upload = claim('browser', 'await upload(')
+  test('upload gives a receipt', async ({ newPage }) => {
+    const page = await open(newPage, upload, {})
+    await eventually(() => assert.equal(page.logged.join('\n'), promised(upload)))
+  })
+
+  const enhance = claim('browser', 'enhanceFileInput(')
+  test('enhanceFileInput posts a receipt', async ({ newPage }) => {
+    const page = await open(newPage, enhance, { html: '<form><input type="file" name="photos" multiple></form>' })
+    await page.getByText('Add photos').waitFor()
+    await pick(page)
+    await assertPosts(page, ['new.jpg'])
+  })
+
+  const image = claim('browser', '<AttacheImage')
+  test('AttacheImage and AttacheEmbed show their files', async ({ newPage }) => {
+    const page = await open(newPage, image, { propsFor: (photo) => ({ photo, attachment: 'a/notes.zip' }) })
+    assert.match(await imageLoads(page), /%23\/a\.jpg\?format=avif$/)
+    assert.equal(await page.getAttribute('a', 'href'), '/files/view/a/original/notes.zip?download')
+  })
+
+  const input = claim('browser', '<AttacheInput')
+  test('AttacheInput posts saved and new files', async ({ newPage }) => {
+    const page = await open(newPage, input, { propsFor: (photo) => ({ saved: [photo] }) })
+    await page.waitForSelector('.attache')
+    await pick(page)
+    await assertPosts(page, ['a.jpg', 'new.jpg'])
+  })
+
+  const hook = claim('browser', 'useAttacheUpload(')
+  test('useAttacheUpload lists an upload', async ({ newPage }) => {
+    const page = await open(newPage, hook, { propsFor: () => ({}) })
+    await pick(page)
+    await eventually(async () => assert.equal(await page.textContent('p'), 'new.jpg: done'))
+  })
+
+  const loader = claim('browser', 'attacheLoader(')
+  test('next/image loads through attacheLoader', async ({ newPage }) => {
+    const page = await open(newPage, loader, { propsFor: (photo) => ({ photo }) })
+    assert.match(await imageLoads(page), /\/files\/view\/.+\/\d+%3E\/a\.jpg$/)
+  })
+})
+
+const proseOf = (page) => read(page).replace(FENCE, '')
+const slugOf = (heading) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}_ -]/gu, '')
+    .replaceAll(' ', '-')
+const anchorsOf = (page) => [...proseOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) => slugOf(heading))
+
+describe('docs: pages', {}, (test) => {
+  const blocksOf = (lang) => BLOCKS.filter((block) => block.page === 'docs/configuration.md' && block.lang === lang)
+
+  test('every example is run by a test', () => {
+    assert.deepEqual([...unclaimed], [])
+  })
+
+  test("configuration.md's hosts are valid, and its policies are JSON", () => {
+    const names = blocksOf('yaml').flatMap(({ code }) => {
+      const file = join(tempDir(), 'vhost.yml')
+      writeFileSync(file, code)
+      return parseVhosts(readVhostFile(file), parseOptions({ localDir: tempDir() })).map(({ name }) => name)
+    })
+    assert.deepEqual(names, ['s3.example.com', 'r2.example.com', 'google.example.com', 'minio.example.com'])
+    assert.deepEqual(
+      blocksOf('json').flatMap(({ code }) => Object.keys(JSON.parse(code))),
+      ['Version', 'Statement', 'Rules'],
+    )
+  })
+
+  test('every relative link and anchor resolves', () => {
+    const links = PAGES.flatMap((page) =>
+      [...proseOf(page).matchAll(/(?:\]\(|<img [^>]*src=")(?![a-z]+:)([^)\s"]+)/g)].map(([, link]) => ({ page, link })),
+    )
+    const broken = links.filter(({ page, link }) => {
+      const [file, anchor] = link.split('#')
+      const target = file ? join(dirname(page), decodeURIComponent(file)) : page
+      return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor))
+    })
+    assert.ok(links.length > 0)
+    assert.equal(broken.map(({ page, link }) => `${page} → ${link}`).join(', '), '')
+  })
+})

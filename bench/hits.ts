@@ -28,7 +28,7 @@ async function rates(turns, contenders) {
   const runs = Object.fromEntries(
     Object.entries(contenders).map(([name, [origin, targets]]) => [name, () => hammer(origin, targets)]),
   )
-  await interleaved(1, runs)
+  await interleaved(2, runs)
   return interleaved(turns, runs)
 }
 

@@ -7,7 +7,58 @@ import { assertQuarters, photo } from './support/pictures'
 import { launch, run } from './support/processes'
 import { describe } from './support/suite'
 
-describe('the packed package', { setUp: () => ({ app: installPacked() }) }, (test) => {
+/** Whatever is exported is promised for good, so a change here is a decision. */
+const EXPORTS = {
+  '': 'AttacheError createAttache localStore s3Store',
+  '/client': 'AttacheError WIDTHS attacheUrl createClient embedAttache geometriesFor signParams verifyReceipt',
+  '/browser': 'AttacheError enhanceFileInput upload',
+  '/react': 'AttacheEmbed AttacheImage AttacheInput attacheLoader useAttacheUpload',
+  '/defog':
+    'CacheFull Conflict DefogError InvalidKey LockTimeout NoCloudFile StoreError UploadFailed createCache createDefog localStore s3Store storeContract',
+  '/node': 'toNode',
+  '/express': 'toExpress',
+  '/koa': 'toKoa',
+  '/next': 'toNext',
+  '/bun': 'toBun',
+}
+
+describe('the packed package', { setUp: () => ({ app: installPacked(['react']) }) }, (test) => {
+  const evaluate = async (cwd, code) =>
+    JSON.parse(
+      (await run(process.execPath, ['-e', `(async () => console.log(JSON.stringify(${code})))()`], { cwd })).output,
+    )
+
+  test('each entry point exports these names and no others, to import and to require', async ({ app }) => {
+    const entries = Object.keys(await evaluate(app, "require('attache-kit/package.json').exports"))
+    assert.deepEqual(entries, [...Object.keys(EXPORTS).map((entry) => `.${entry}`), './package.json'])
+    for (const load of ['await import', 'require']) {
+      const lists = Object.keys(EXPORTS).map((entry) => `Object.keys(${load}('attache-kit${entry}')).sort().join(' ')`)
+      assert.deepEqual(await evaluate(app, `[${lists}]`), Object.values(EXPORTS))
+    }
+    const members =
+      'backup close delete embed fetch read reconcile signParams start stats sweep upload uploadUrl url verify'
+    assert.equal(
+      await evaluate(
+        app,
+        "Object.keys(require('attache-kit').createAttache({ '*': { SECRET_KEY: 'k' } })).sort().join(' ')",
+      ),
+      members,
+    )
+  })
+
+  test('the heavy parts load on first use, and defog never loads sharp', async ({ app }) => {
+    const use =
+      "await require('attache-kit/defog').createDefog({ provider: 'Local', localRoot: 'cloud', proxyRoot: 'proxies' }).file('a.jpg', 'w', () => {})"
+    const loaded = await evaluate(app, `(${use}, require('attache-kit'), Object.keys(require.cache))`)
+    assert.deepEqual(
+      [
+        loaded.length > 5,
+        loaded.filter((path) => /\/(?:sharp|@aws-sdk|bullmq|ioredis|@tus|libheif-js|@hyzyla)\//.test(path)),
+      ],
+      [true, []],
+    )
+  })
+
   test('its command serves in development mode, on loopback', async ({ app }) => {
     const program = launch(join(app, 'node_modules/attache-kit/dist/cli.cjs'), ['start', '-p', '0'], { cwd: app })
     const server = api((await program.until(/listening on (http:\/\/127\.0\.0\.1:\d+)/))[1])

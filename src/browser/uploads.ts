@@ -58,7 +58,12 @@ export function createUploads(options: () => UploadsOptions): Uploads {
     change(id, { status: 'uploading' })
     const onProgress: UploadOptions['onProgress'] = ({ loaded, total }) =>
       change(id, { progress: total && loaded / total })
-    const outcome = await upload(file as File, { ...options(), onProgress, signal: controller.signal }).then(
+    const outcome = await upload(file as File, {
+      ...options(),
+      name: undefined,
+      onProgress,
+      signal: controller.signal,
+    }).then(
       (receipt) => ({ status: 'done', progress: 1, receipt }) as const,
       (error: Error) => ({ status: 'error', error }) as const,
     )

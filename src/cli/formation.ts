@@ -42,16 +42,17 @@ export function supervise(
       for (const worker of Object.values(cluster.workers ?? {})) worker?.process.kill('SIGTERM')
       if (running === 0) end()
     }
-    function fork(role: string, slot: number): void {
+    function fork(role: string): void {
       if (stopped) return
-      const worker = cluster.fork({ [ROLE]: role, ATTACHE_SLOT: slot })
+      const worker = cluster.fork({ [ROLE]: role })
       running++
       worker.on('error', () => {})
-      worker.on('message', (message: { url?: string; error?: string }) => {
+      worker.on('message', (message: { ready?: true; url?: string; error?: string }) => {
         if (message.error && starting > 0) {
           failure ??= new AttacheError('invalid_config', message.error)
           return stop()
         }
+        if (!message.ready) return
         url ??= message.url
         if (--starting === 0) onReady(url)
       })
@@ -59,7 +60,7 @@ export function supervise(
         if (--running === 0 && stopped) end()
         if (stopped) return
         logger.error({ role, code, signal }, 'a process died, and is replaced')
-        setTimeout(fork, RESTART_MS, role, slot)
+        setTimeout(fork, RESTART_MS, role)
       })
     }
     roles.forEach(fork)

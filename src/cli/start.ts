@@ -64,13 +64,20 @@ export async function start(args: string[]): Promise<void> {
   const alone = formation.web + (formation.worker ?? 0) === 1
   const role = cluster.isWorker ? env[ROLE] : formation.web ? 'web' : 'worker'
   const development = vhosts === undefined
-  const address = role === 'web' ? { port, host: values.host ?? (development ? '127.0.0.1' : undefined) } : undefined
+  const host = values.host ?? (development ? '127.0.0.1' : undefined)
+  const address = role === 'web' ? { port, host } : undefined
 
   // The cores are shared among the web processes.
   const resizePool = { size: Math.ceil(availableParallelism() / (formation.web || 1)), ...given.resizePool }
   const consumeJobs = role === 'worker' || formation.worker === undefined
   const attache = createAttache(vhosts, { ...given, resizePool, consumeJobs, logger })
   const announce = (url?: string): void => logger.info({}, url ? `listening on ${url}` : 'taking jobs from Redis')
+  if (env.METRICS_PORT) {
+    const { registryOf, serveMetrics } = await import('./metrics')
+    const registry = alone || cluster.isWorker ? registryOf(attache) : undefined
+    const metrics = { port: parse('METRICS_PORT', whole(0, 65_535), env.METRICS_PORT), host }
+    if (cluster.isPrimary) logger.info({}, `metrics at ${await serveMetrics(metrics, registry)}/metrics`)
+  }
   if (cluster.isPrimary && !alone) return supervise(formation, stopping, logger, announce)
-  await work(attache, address, development, stopping, alone ? announce : (url) => process.send?.({ url }))
+  await work(attache, address, development, stopping, alone ? announce : (url) => process.send?.({ ready: true, url }))
 }

@@ -74,8 +74,8 @@ export class Mirror {
     return this.cache.books.sync().sources.get(this.scoped(key))?.sighting
   }
 
-  isRecent(sighting: Sighting, maxAgeMs = this.settings.revalidateMs): boolean {
-    const age = Date.now() - sighting.asked
+  isRecent(sighting: Sighting, maxAgeMs = this.settings.revalidateMs, at = Date.now()): boolean {
+    const age = at - sighting.asked
     return maxAgeMs > 0 && age < maxAgeMs && age > -1000
   }
 

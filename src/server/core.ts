@@ -112,6 +112,8 @@ export class Core {
     const error = publicError(cause)
     const ours = error.status >= 500
     if (ours && this.#service) this.#service.counters.errors++
+    const service = this.#service
+    if (error.code === 'disk_full') service?.inBackground('make room on the disk', () => service.freeDisk())
     // Never the query, which holds tokens.
     const fields = { method: inbound.method, path, status: error.status, code: error.code, err: error.cause }
     const level =

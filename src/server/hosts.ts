@@ -70,9 +70,11 @@ export function namedHost<H extends Vhost>(hosts: ReadonlyMap<string, H>, name: 
 
 export function matchHost(hosts: ReadonlyMap<string, Host>, inbound: Inbound, trustProxy: boolean): Host {
   const name = hostHeader(inbound, trustProxy)
+  const exact = hosts.get(name)
+  if (exact && name !== CATCH_ALL) return exact
   if (name && !HOST_SHAPE.test(name))
     throw new AttacheError('bad_request', `The host ${quote(name)} is not a host name.`)
-  const host = namedHost(hosts, name)
+  const host = hosts.size === 1 && hosts.has(CATCH_ALL) ? undefined : namedHost(hosts, name)
   if (host && host.name !== CATCH_ALL) return host
 
   const claimed = trustProxy ? undefined : forwarded(inbound, 'x-forwarded-host')

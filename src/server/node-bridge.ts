@@ -1,3 +1,4 @@
+import { executionAsyncResource } from 'node:async_hooks'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import type { TLSSocket } from 'node:tls'
@@ -8,6 +9,18 @@ import type { Inbound, Reply } from './exchange'
 
 /** Its response writer crashes on a body that fails and reads a whole one for HEAD, so it only makes the request. */
 const requestMaker = createServerAdapter((request) => request as unknown as Response)
+
+const kept: object[] = []
+
+/**
+ * V8 forgets the shape of Node's tick objects at a full collection that finds none alive, and after a few of those
+ * `process.nextTick` is slow for good, which costs a cached view a fifth of its time. One kept alive prevents that.
+ */
+export function keepTicksFast(): void {
+  process.nextTick(() => {
+    kept[0] ??= executionAsyncResource()
+  })
+}
 
 /** What a framework knows that Node does not. */
 export interface NodeContext {
@@ -104,6 +117,9 @@ export function answerNode(
   if (!reply) return false
   const write = (settled: Reply): true => {
     try {
+      // A client that stops reading must not hold a file, or a connection to the store, for ever.
+      if (settled.body instanceof Readable && res.socket)
+        res.setTimeout(core.settings.limits.idleTimeout * 1000, () => res.destroy())
       writeReply(req, res, settled)
     } catch (err) {
       core.settings.logger.error({ err }, 'could not write a reply')

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Store } from '../defog/stores/store'
 import { eachAtOnce } from '../jobs/each-at-once'
 import type { Job } from '../jobs/job'
@@ -7,6 +8,7 @@ import { viewPath } from '../protocol/view-url'
 import { markerOf } from './backed-store'
 import type { Host } from './hosts'
 import type { Service } from './service'
+import { LEDGER_LAG_MS } from './views/hot'
 
 export const jobFor = (kind: Job['kind'], host: Host, paths: string[]): Job => ({ v: 1, kind, host: host.name, paths })
 
@@ -20,10 +22,17 @@ export async function purge(host: Host, paths: string[]): Promise<void> {
   }
 }
 
+/** Purges, and waits until every process of this node is sure to have noticed. */
+async function purgeEverywhere(host: Host, paths: string[]): Promise<void> {
+  await purge(host, paths)
+  const noticed = performance.now() + LEDGER_LAG_MS
+  while (performance.now() <= noticed) await sleep(LEDGER_LAG_MS)
+}
+
 /** From here on, no process of this node serves these files. */
 export async function bury(service: Service, host: Host, paths: string[]): Promise<void> {
   await service.tombstones.add(tombstonesOf(host, paths))
-  await purge(host, paths)
+  await purgeEverywhere(host, paths)
 }
 
 /** A crash may have come between a delete's job and its tombstones. */
@@ -33,7 +42,7 @@ export async function buryAgain(service: Service, host: Host, paths: string[]): 
 
 /** Once the stores have dropped the files. A view that was in flight may have cached one again, so purge first. */
 export async function clearTombstones(service: Service, host: Host, paths: string[]): Promise<void> {
-  await purge(host, paths)
+  await purgeEverywhere(host, paths)
   await service.tombstones.remove(tombstonesOf(host, paths))
 }
 

@@ -28,9 +28,9 @@ export class Pool {
     return this.#queue.size
   }
 
-  /** Throws if one more task could not even wait. */
-  checkRoom(): void {
-    if (this.running >= this.settings.size && this.waiting >= this.settings.waiting) throw this.#busy()
+  /** Throws if, beside `taken` tasks, one more could not even wait. */
+  checkRoom(taken = this.running + this.waiting): void {
+    if (taken >= this.settings.size + this.settings.waiting) throw this.#busy()
   }
 
   /** `signal` drops a task that is still waiting. One that has started keeps its place until it ends. */

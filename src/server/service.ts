@@ -46,6 +46,7 @@ export class Service {
   readonly awaitingHook = new Map<string, () => AsyncIterable<Uint8Array>>()
   /** The bytes of the forms that are being read now. */
   formBytes = 0
+  sizesInMaking = 0
   readonly #working = new Set<Promise<unknown>>()
   readonly #sweeper: NodeJS.Timeout
   readonly #largeResizes: Pool

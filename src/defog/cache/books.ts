@@ -20,6 +20,7 @@ export class Books {
   #touched = new Set<string>()
   #timer: NodeJS.Timeout | undefined
   #used = false
+  #looked = -Infinity
 
   constructor(
     readonly root: string,
@@ -37,6 +38,15 @@ export class Books {
     this.#stayAwake()
     this.#log.sync()
     return this.#ledger.entries
+  }
+
+  /** As `sync`, for a caller who can do with a look that is `lagMs` old. */
+  syncWithin(lagMs: number): Entries {
+    const now = performance.now()
+    if (now - this.#looked < lagMs) return this.#ledger.entries
+    const entries = this.sync()
+    this.#looked = now
+    return entries
   }
 
   holderOf(lock: string): string | undefined {

@@ -30,8 +30,10 @@ const FLAGS: Record<string, boolean> = {
   off: false,
   0: false,
 }
-export const asFlag = (value: unknown): boolean | undefined =>
-  Object.hasOwn(FLAGS, String(value).toLowerCase()) ? FLAGS[String(value).toLowerCase()] : undefined
+export function asFlag(value: unknown): boolean | undefined {
+  const word = typeof value === 'boolean' ? String(value) : (asText(value)?.toLowerCase() ?? '')
+  return Object.hasOwn(FLAGS, word) ? FLAGS[word] : undefined
+}
 
 export const isMap = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value)

@@ -39,6 +39,13 @@ function checkWhitelist({ whitelist }: Host, { geometry, quality }: View): void 
 export function view(call: Call): Reply | Promise<Reply> {
   const { service, host, inbound, query } = call
   const { settings } = service
+  const plain = inbound.method === 'GET' && !inbound.header('if-none-match') && !inbound.header('range')
+  const repeated = plain && service.hot.repeat(inbound.target, host)
+  if (repeated) {
+    service.counters.memoryHits++
+    return repeated
+  }
+
   const { path, geometry } = parseViewPath(call.path.slice('/view/'.length))
   const asked: View = {
     path,
@@ -51,7 +58,10 @@ export function view(call: Call): Reply | Promise<Reply> {
   const order = original ? undefined : orderOf(asked, () => inbound.header('accept'))
 
   function serve(sharing: Sharing): Reply | Promise<Reply> {
+    const [download, varies] = [query.has('download'), !original && asked.format === 'auto']
+    const redirects = original && geometry !== 'original'
     const viewing: Viewing = {
+      plainUrl: plain && sharing === 'public' && !download && !varies && !redirects ? inbound.target : undefined,
       service,
       host,
       path,
@@ -60,11 +70,11 @@ export function view(call: Call): Reply | Promise<Reply> {
       method: inbound.method,
       header: (name) => inbound.header(name),
       signal: () => inbound.request().signal,
-      download: query.has('download'),
-      varies: !original && asked.format === 'auto',
+      download,
+      varies,
       resized: !original,
     }
-    if (!original || geometry === 'original') return serveView(viewing)
+    if (!redirects) return serveView(viewing)
     return redirectTo(geometry === settings.remoteGeometry ? host.store : host.backup, viewing)
   }
   const sharing = authorizeView(call, asked, original)

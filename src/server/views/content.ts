@@ -30,7 +30,16 @@ export function etagOf({ path, sighting }: Original, variant: string): string {
 }
 
 export function describe(original: Original, variant: string, type: string, size: number): Content {
-  return { ...presentationOf(type), version: original.sighting.version, etag: etagOf(original, variant), size }
+  const { type: shown, inline, policy } = presentationOf(type)
+  return {
+    type: shown,
+    inline,
+    policy,
+    version: original.sighting.version,
+    etag: etagOf(original, variant),
+    size,
+    bytes: undefined,
+  }
 }
 
 /** Opens a cached file, if it is as the ledger says. Once open, it no longer matters whether it is evicted. */

@@ -55,7 +55,7 @@ async function startOf(original: Original, production: Production): Promise<Uint
 
 /** Gives the facts if they are cached, and counts that as a use. */
 export function cachedFacts({ host, key, sighting, service }: Original): Facts | undefined {
-  const entry = host.mirror.current(key, FACTS)
+  const entry = service.cache.books.entries.current(host.mirror.scoped(key), FACTS)
   if (!entry?.note || entry.version !== sighting.version) return undefined
   service.cache.books.touch(entry)
   return JSON.parse(entry.note)

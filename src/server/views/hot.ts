@@ -1,17 +1,24 @@
 import { LRUCache } from 'lru-cache'
 import type { Entry } from '../../defog/cache/entries'
-import type { Mirror } from '../../defog/mirror'
+import type { Reply } from '../exchange'
+import type { Host } from '../hosts'
 import type { Content } from './content'
 
 /** Larger replies stream from the disk. */
 export const HOT_REPLY_BYTES = 512 << 10
-const OVERHEAD_BYTES = 1000
+/** A hit may go by a look at the ledger that is this old. A delete waits it out before it answers. */
+export const LEDGER_LAG_MS = 10
+const OVERHEAD_BYTES = 2000
 const TOUCH_EVERY_MS = 1000
+const MAX_URLS = 10_000
+const MAX_URL_LENGTH = 1000
 
-interface HotReply {
+interface HotFile {
   content: Content
   entry: Entry
   touched: number
+  /** The headers of a plain GET, once there has been one. */
+  headers?: Reply['headers']
 }
 
 /**
@@ -19,32 +26,48 @@ interface HotReply {
  * in any process of this node ends it too.
  */
 export class Hot {
-  readonly #replies: LRUCache<string, HotReply>
+  readonly #files: LRUCache<string, HotFile>
+  /** URLs that have passed every check, and whose checks cannot come out otherwise later. */
+  readonly #urls = new LRUCache<string, { host: Host; name: string }>({ max: MAX_URLS })
 
   constructor(maxBytes: number) {
-    this.#replies = new LRUCache({ maxSize: maxBytes, sizeCalculation: ({ content }) => content.size + OVERHEAD_BYTES })
+    this.#files = new LRUCache({ maxSize: maxBytes, sizeCalculation: ({ content }) => content.size + OVERHEAD_BYTES })
   }
 
-  get(name: string, mirror: Mirror): Content | undefined {
-    const reply = this.#replies.get(name)
-    if (!reply) return undefined
+  get(name: string, { mirror }: Host): HotFile | undefined {
+    const file = this.#files.get(name)
+    if (!file) return undefined
     const { books } = mirror.cache
-    const { entry } = reply
-    const source = books.sync().sources.get(entry.key)
-    if (source?.current.get(entry.name) !== entry || source.sighting?.version !== reply.content.version) {
-      this.#replies.delete(name)
+    const { entry } = file
+    const source = books.syncWithin(LEDGER_LAG_MS).sources.get(entry.key)
+    if (source?.current.get(entry.name) !== entry || source.sighting?.version !== file.content.version) {
+      this.#files.delete(name)
       return undefined
     }
-    if (!mirror.isRecent(source.sighting)) return undefined
     const now = Date.now()
-    if (now - reply.touched > TOUCH_EVERY_MS) {
-      reply.touched = now
+    if (!mirror.isRecent(source.sighting, undefined, now)) return undefined
+    if (now - file.touched > TOUCH_EVERY_MS) {
+      file.touched = now
       books.touch(entry)
     }
-    return reply.content
+    return file
   }
 
   set(name: string, content: Content, entry: Entry): void {
-    this.#replies.set(name, { content, entry, touched: 0 })
+    this.#files.set(name, { content, entry, touched: 0, headers: undefined })
+  }
+
+  remember(url: string, host: Host, name: string, headers: Reply['headers']): void {
+    const file = this.#files.peek(name)
+    if (!file || url.length > MAX_URL_LENGTH) return
+    file.headers = Object.freeze({ ...headers })
+    this.#urls.set(url, { host, name })
+  }
+
+  /** The reply that a plain GET of this URL got before, if it still stands. */
+  repeat(url: string, host: Host): Reply | undefined {
+    const known = this.#urls.get(url)
+    const file = known?.host === host ? this.get(known.name, host) : undefined
+    return file?.headers && { status: 200, headers: file.headers, body: file.content.bytes }
   }
 }

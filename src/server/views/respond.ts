@@ -43,7 +43,8 @@ function restrict(headers: Record<string, string>, sharing: Exclude<Sharing, 'pu
 }
 
 export function cacheHeaders({ host, sharing, varies }: Manner): Record<string, string> {
-  const headers = { ...host.downloadHeaders }
+  // Not a spread, whose copy is slow to add to.
+  const headers: Record<string, string> = Object.assign({}, host.downloadHeaders)
   if (sharing !== 'public') restrict(headers, sharing)
   if (varies) headers.Vary = headers.Vary ? `${headers.Vary}, Accept` : 'Accept'
   return headers
@@ -100,7 +101,7 @@ export function respond(manner: Manner, content: Content): Reply | Promise<Reply
   headers['Content-Type'] = content.type
   headers['Content-Length'] = String(range ? range.end - range.start + 1 : size)
   headers.ETag = content.etag
-  headers['Accept-Ranges'] = 'bytes'
+  if (!manner.resized) headers['Accept-Ranges'] = 'bytes'
   headers['X-Content-Type-Options'] = 'nosniff'
   if (content.policy) headers['Content-Security-Policy'] = content.policy
   if (manner.download || !content.inline) headers['Content-Disposition'] = attachment(downloadName(manner, content))

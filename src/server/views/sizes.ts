@@ -92,11 +92,16 @@ async function image(cut: Cut, picture: Picture): Promise<Product | undefined> {
 export function openSize(original: Original, order: Order, signal: AbortSignal | undefined): Promise<Lease> {
   const { service, host, key, sighting } = original
   async function produce(production: Production): Promise<Product> {
-    // Turn the request away before its download, not after.
-    service.resizes.checkRoom()
-    const { type, picture } = await factsOf(original, production.signal)
-    const cut = { original, order, type, production }
-    return (await (type === PDF ? page(cut) : picture && image(cut, picture))) ?? icon(cut)
+    // Counted from before its download, so that a flood of cold sizes is turned away before it fills the disk.
+    service.resizes.checkRoom(service.sizesInMaking)
+    service.sizesInMaking++
+    try {
+      const { type, picture } = await factsOf(original, production.signal)
+      const cut = { original, order, type, production }
+      return (await (type === PDF ? page(cut) : picture && image(cut, picture))) ?? (await icon(cut))
+    } finally {
+      service.sizesInMaking--
+    }
   }
   return derive(host.mirror, key, sizeName(order), produce, { signal, sighted: sighting })
 }

@@ -12,6 +12,7 @@ import type { Host } from '../hosts'
 import type { Service } from '../service'
 import { type Content, contentOf, describe, etagOf } from './content'
 import { cachedFacts, factsOf, isLarge } from './facts'
+import { LEDGER_LAG_MS } from './hot'
 import { type Original, Vanished } from './original'
 import { type Manner, notModified, respond } from './respond'
 import { openSize, sizeName } from './sizes'
@@ -20,6 +21,8 @@ import { openSize, sizeName } from './sizes'
 export interface Viewing extends Manner {
   service: Service
   order: Order | undefined
+  /** Set for a plain GET whose reply depends on nothing but the file and this URL. */
+  plainUrl?: string
   /** Asked for only when there is work to call off. */
   signal(): AbortSignal | undefined
 }
@@ -46,7 +49,7 @@ function send(viewing: Viewing, original: Original, entry: Entry, type: string):
 
 function fromDisk(viewing: Viewing, original: Original, variant: string): Reply | Promise<Reply> | undefined {
   const { service, host, key, sighting } = original
-  const entry = host.mirror.current(key, variant)
+  const entry = service.cache.books.entries.current(host.mirror.scoped(key), variant)
   const type = entry?.version === sighting.version && (variant ? entry.note : cachedFacts(original)?.type)
   if (!entry || !type) return undefined
   const reply = send(viewing, original, entry, type)
@@ -129,15 +132,18 @@ async function slowly(viewing: Viewing, variant: string): Promise<Reply> {
 export function serveView(viewing: Viewing): Reply | Promise<Reply> {
   const { service, host, path, order } = viewing
   const variant = order ? sizeName(order) : ''
-  const hot = service.hot.get(hotName(viewing, variant), host.mirror)
+  const name = hotName(viewing, variant)
+  const hot = service.hot.get(name, host)
   if (hot) {
     service.counters.memoryHits++
-    return timed(respond(viewing, hot), 'memory')
+    const reply = timed(respond(viewing, hot.content), 'memory') as Reply
+    if (viewing.plainUrl) service.hot.remember(viewing.plainUrl, host, name, reply.headers)
+    return reply
   }
 
   checkServed(service, host, path)
   const key = host.prefix + path
-  const sighting = host.mirror.known(key)
+  const { sighting } = service.cache.books.syncWithin(LEDGER_LAG_MS).sources.get(host.mirror.scoped(key)) ?? {}
   try {
     const cached =
       sighting && host.mirror.isRecent(sighting) && fromDisk(viewing, { service, host, path, key, sighting }, variant)

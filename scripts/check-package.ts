@@ -1,0 +1,19 @@
+// Checks the packed package's manifest and types. It needs a full build.
+import { execFileSync } from 'node:child_process'
+import { cpSync } from 'node:fs'
+import { join } from 'node:path'
+import { installPacked, pack } from '../test/support/packed'
+import { ROOT, which } from '../test/support/suite'
+
+const check = (program, args, cwd = ROOT) => execFileSync(which(program), args, { cwd, stdio: 'inherit' })
+const tarball = pack()
+check('publint', ['run', tarball, '--strict'])
+check('attw', [tarball, '--no-definitely-typed', '--format', 'ascii'])
+
+const app = installPacked(['@types/node', '@types/express', '@types/koa', '@types/react'])
+cpSync(join(ROOT, 'test/types/usage.tsx'), join(app, 'usage.tsx'))
+check(
+  'tsc',
+  'usage.tsx --noEmit --strict --skipLibCheck --jsx react-jsx --module nodenext --target es2022'.split(' '),
+  app,
+)

@@ -1,0 +1,46 @@
+// Compiled by scripts/check-package.ts, against the packed package, as a user's project would be.
+import { createServer } from 'node:http'
+import { type AttacheFile, createAttache } from 'attache-kit'
+import { type Client, createClient, signParams } from 'attache-kit/client'
+import { createDefog } from 'attache-kit/defog'
+import { toExpress } from 'attache-kit/express'
+import { toKoa } from 'attache-kit/koa'
+import { toNext } from 'attache-kit/next'
+import { toNode } from 'attache-kit/node'
+import { AttacheImage, AttacheInput } from 'attache-kit/react'
+import express from 'express'
+import Koa from 'koa'
+
+const plain = createAttache({ '*': { SECRET_KEY: process.env.SECRET_KEY } })
+createServer(toNode(plain))
+express().use('/files', toExpress(plain))
+new Koa().use(toKoa(plain))
+export const { GET } = toNext(plain)
+export const clients: Client[] = [plain, createClient()]
+
+type LoggedIn = express.Request & { user?: { id: number } }
+express().use(
+  toExpress(
+    createAttache<LoggedIn>({}, { authorize: { upload: ({ native }) => native.user && { subject: native.user.id } } }),
+  ),
+)
+const forKoa = createAttache<Koa.ParameterizedContext<{ user?: string }>>(
+  {},
+  { authorize: { view: ({ native }) => !!native.state.user } },
+)
+new Koa<{ user?: string }>().use(toKoa(forKoa))
+// @ts-expect-error: its hooks would get Express's request, where they expect Koa's context
+toExpress(forKoa)
+// @ts-expect-error: a mistyped key
+createAttache({ '*': { SECRET: 'x' } })
+
+export const query = new URLSearchParams(signParams('secret'))
+export const text: Promise<string> = createDefog({ provider: 'AWS', bucket: 'b' }).file('a', 'r:utf8', (file) =>
+  file.readFile(),
+)
+export const Page = ({ file }: { file: AttacheFile }) => (
+  <form>
+    <AttacheImage file={file} geometry="800" alt="" client={plain} className="wide" />
+    <AttacheInput name="photos" multiple defaultValue={[file]} params={async () => plain.signParams()} />
+  </form>
+)

@@ -10,7 +10,10 @@ const agent = new Agent({ keepAlive: true, timeout: 3000 })
 /** Sends blocks as fast as the server takes them, and gives its JSON. */
 export async function putStream(url, blocks) {
   const headers = { 'Content-Length': blocks.reduce((sum, block) => sum + block.length, 0) }
-  const [response] = await once(Readable.from(blocks).pipe(request(url, { method: 'PUT', headers, agent: false })), 'response')
+  const [response] = await once(
+    Readable.from(blocks).pipe(request(url, { method: 'PUT', headers, agent: false })),
+    'response',
+  )
   assert.equal(response.statusCode, 200)
   return json(response)
 }

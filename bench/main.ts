@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util'
 import { scene } from '../scripts/scene'
 import { cleanUp } from '../test/support/suite'
 import { adapters, growth, manySizes, oneSize } from './hits'
+import { report } from './measure'
 import { avif, firstViews, largeUpload, memory, quality, wholeLife } from './resizes'
 
 const PARTS = { oneSize, adapters, manySizes, firstViews, wholeLife, avif, quality, largeUpload, memory, growth }
@@ -24,7 +25,9 @@ console.log(
   `${cpus().length} × ${cpus()[0].model}, Node ${process.version}, ${files.length} photos\n\n| Work | Result | Target |\n| --- | --- | --- |`,
 )
 for (const part of parts) {
-  await PARTS[part](files.map((bytes, at) => ({ name: `${at}.jpg`, bytes })))
+  await PARTS[part](files.map((bytes, at) => ({ name: `${at}.jpg`, bytes }))).catch((error) =>
+    report(part, error.message, 'to run', false),
+  )
   await cleanUp()
 }
 process.exit()

@@ -9,10 +9,9 @@ export async function createLogger(level: string | undefined): Promise<Logger> {
   if (level && !LEVELS.includes(level)) throw configError('LOG_LEVEL', `it must be one of ${LEVELS.join(', ')}`)
   if (process.stdout.isTTY && !level) return { ...consoleLogger, info: consoleLogger.warn }
   const { default: pino } = await import('pino')
-  const logger: Logger = pino(
-    { level: level || 'info', serializers: { err: errorFields } },
-    pino.destination({ sync: true }),
-  )
+  // A log that cannot be written, as on a full disk, must not end the server or pile up in it.
+  const output = pino.destination({ sync: true, maxLength: 1 << 20 }).on('error', () => {})
+  const logger: Logger = pino({ level: level || 'info', serializers: { err: errorFields } }, output)
   return logger
 }
 

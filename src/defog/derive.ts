@@ -61,7 +61,7 @@ export async function putDerived(
 }
 
 /** Opens a derived file, if the cache has one of this version. */
-export function cachedDerived(mirror: Mirror, key: string, name: string, version: string): Lease | undefined {
+function cachedDerived(mirror: Mirror, key: string, name: string, version: string): Lease | undefined {
   const entry = mirror.current(key, name)
   return entry?.version === version ? Lease.of(mirror.cache.books, entry) : undefined
 }

@@ -87,20 +87,22 @@ export class Mirror {
     const { staleAfterMs } = this.settings
     if (!known || staleAfterMs === undefined) return this.#ask(key, maxAgeMs)
 
-    const answer = this.#ask(key, maxAgeMs)
     const failing = Date.now() - this.#failedAt < RESPITE_MS
-    return new Promise((resolve) => {
-      const fallBack = (): void => resolve(this.known(key))
-      const timer = setTimeout(fallBack, failing ? 0 : staleAfterMs)
-      const slow = setTimeout(() => this.#noteFailure(key, new Error('The store is slow.')), staleAfterMs)
-      answer
-        .then(resolve, (err: unknown) => {
-          this.#noteFailure(key, err)
-          fallBack()
-        })
-        .catch(() => resolve(known))
-        .finally(() => [timer, slow].map(clearTimeout))
+    const slow = setTimeout(() => this.#noteFailure(key, new Error('The store is slow.')), staleAfterMs)
+    const answer = this.#ask(key, maxAgeMs)
+      .catch((err: unknown) => {
+        this.#noteFailure(key, err)
+        return null
+      })
+      .finally(() => clearTimeout(slow))
+    let timer: NodeJS.Timeout | undefined
+    const patience = new Promise<null>((resolve) => {
+      timer = setTimeout(resolve, failing ? 0 : staleAfterMs, null)
     })
+    const heard = await Promise.race([answer, patience]).finally(() => clearTimeout(timer))
+    if (heard !== null) return heard
+    // Having no copy any more says nothing of the store, so ask it in earnest.
+    return this.known(key) ?? this.#ask(key, maxAgeMs)
   }
 
   /** Drops every copy of a deleted file, and spoils those being made. */

@@ -3,7 +3,7 @@ import { parseGeometry, type Size, sizeFor } from '../protocol/geometry'
 import { type Input, openPicture, type Picture, type Pixels, pixelsOf, SVG } from './picture'
 
 /** Largest first. They are raw pixels, so they cost no quality and no second decode. */
-const BOXES = ['1280x2560>', '320x640>'].map(parseGeometry)
+const BOXES = ['1280x2560>', '640x1280>'].map(parseGeometry)
 const PLACEHOLDER_BOX = parseGeometry('64x64>')
 /** A smaller picture decodes about as fast as a copy of it is read. */
 const WORTH_COPYING = 1_000_000

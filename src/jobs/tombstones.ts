@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { existsSync } from 'node:fs'
+import { existsSync, opendirSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { makeFolderDurably, syncFolder } from '../defog/durable'
@@ -13,11 +13,28 @@ export const tombstoneOf = (storeId: string, key: string): string =>
 export class Tombstones {
   /** Those that other nodes have told of. */
   readonly remote = new Set<string>()
+  #looked = -Infinity
+  #none = false
 
   constructor(private readonly folder: string) {}
 
   has(name: string): boolean {
     return this.remote.has(name) || this.isOnDisk(name)
+  }
+
+  /** Whether there was none at all, as of at most `lagMs` ago. That spares most hits a look for their own. */
+  noneWithin(lagMs: number): boolean {
+    const now = performance.now()
+    if (now - this.#looked >= lagMs) {
+      const folder = existsSync(this.folder) ? opendirSync(this.folder, { bufferSize: 1 }) : undefined
+      try {
+        this.#none = !folder?.readSync()
+        this.#looked = now
+      } finally {
+        folder?.closeSync()
+      }
+    }
+    return this.#none && this.remote.size === 0
   }
 
   isOnDisk(name: string): boolean {

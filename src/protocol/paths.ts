@@ -2,7 +2,7 @@ import { AttacheError, quote } from './errors'
 
 /** The folder in a store that holds our own records. No path leads into it. */
 export const OWN_FOLDER = '.attache/'
-export const PRIVATE_FOLDER = 'private/'
+const PRIVATE_FOLDER = 'private/'
 
 /** Text that could pose as a field of its own in a receipt's signed text. */
 export const FIELD_LIKE = /&(?=\w+=)/

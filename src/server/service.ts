@@ -51,6 +51,7 @@ export class Service {
   readonly #sweeper: NodeJS.Timeout
   readonly #largeResizes: Pool
   #prefetching = 0
+  #tidied = 0
   /** The first sweep, at the start, leaves the stores alone. */
   #tidyAt = Date.now() + 100
 
@@ -153,6 +154,8 @@ export class Service {
     })
     if (Date.now() < this.#tidyAt) return
     this.#tidyAt = Date.now() + TIDY_EVERY_MS
+    // A power cut can cost the ledger its last records, and their files would then never be evicted.
+    if (++this.#tidied % 24 === 0) this.cache.adoptStrays().catch(() => {})
     for (const host of this.hosts.values()) {
       removeExpired(host).catch((err: unknown) =>
         this.logger.warn({ host: host.name, err }, 'could not remove expired uploads and markers'),

@@ -316,6 +316,19 @@ describe('defog on MinIO', { needs: ['minio'], setUp: startMinio }, (test) => {
     }
   })
 
+  test('a write that lands and is then sent again is no conflict', async ({ place }) => {
+    const { put, get, defog: options } = await place()
+    await put('file', 'old')
+    const defog = createDefog({ ...options, proxyRoot: tempDir() })
+    const twice = (next) => (args) => next(args).then(() => next(args))
+    defog.store.client.middlewareStack.add(
+      (next, { commandName }) => (commandName === 'PutObjectCommand' ? twice(next) : next),
+      { step: 'initialize' },
+    )
+    await defog.file('file', 'r+', (file) => file.writeFile('new'))
+    assert.deepEqual([String(await get('file')), await defog.unsent()], ['new', []])
+  })
+
   test('the Google provider works against an S3-compatible endpoint', async ({ place }) => {
     const { defog: options } = await place()
     const defog = createDefog({ ...options, provider: 'Google', proxyRoot: tempDir() })

@@ -18,8 +18,8 @@ import { createTus, tusUpload } from '../support/tus'
 const hashOf = (bytes) => createHash('sha1').update(bytes).digest('hex')
 const OUTAGES = ['down', 500, 503, 403, { cutReplyAt: 3000 }, { cutRequestAt: 3000 }]
 const CLIENTS = 6
-/** What a client must expect while nodes die and the store fails. */
-const isExcusable = (error) => /^(?:fetch failed|terminated)$/.test(error.message) || error.actual === 503
+/** What a client must expect while nodes die and the store fails. A tus piece may land though its reply is lost: 409. */
+const isExcusable = (error) => /^(?:fetch failed|terminated)$/.test(error.message) || [409, 503].includes(error.actual)
 
 async function startNodes(fog, backup) {
   const env = {
@@ -148,7 +148,8 @@ export async function soak({ operations, kills, outages, seed }) {
   async function chaos() {
     const faults = [...Array(kills).fill('kill'), ...Array(outages).fill('outage')]
     for (const total = faults.length; faults.length && !failed; ) {
-      while (!failed && counts.done < ((total - faults.length + 1) / total) * (operations / 2)) await sleep(5 + random(20))
+      while (!failed && counts.done < ((total - faults.length + 1) / total) * (operations / 2))
+        await sleep(5 + random(20))
       if (faults.splice(random(faults.length), 1)[0] === 'kill') await nodes[random(2)].kill()
       else {
         proxy.set(OUTAGES[random(OUTAGES.length)])

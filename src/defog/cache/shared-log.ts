@@ -15,7 +15,9 @@ export interface Replica {
 }
 
 const FIRST = '0-0'
-const SPARE_RECORDS = 10_000
+/** A log is compacted once it is longer than this, and about a quarter as long as its snapshot would be. */
+const SPARE_BYTES = 1 << 20
+const BYTES_A_THING = 40
 const APPEND = fs.constants.O_RDWR | fs.constants.O_APPEND
 const generationOf = (name: string): number => Number.parseInt(name, 10)
 
@@ -31,7 +33,6 @@ export class SharedLog {
   #fd: number | undefined
   #inode = 0
   #offset = 0
-  #records = 0
   /** The log's first bytes, which tell it from a new log of the same name. */
   #opening = ''
   #outcome: { value: unknown } | undefined
@@ -67,7 +68,7 @@ export class SharedLog {
   append(change: unknown[]): unknown {
     for (let attempt = 0; attempt < 20; attempt++) {
       this.sync()
-      if (this.#records > SPARE_RECORDS + this.replica.size / 4) this.compact()
+      if (this.#offset > SPARE_BYTES + this.replica.size * BYTES_A_THING) this.compact()
       this.#outcome = undefined
       this.#write(change)
       const next = this.#read()
@@ -103,7 +104,7 @@ export class SharedLog {
   /** Compacts a long log, so that the next process starts sooner. */
   async tidy(): Promise<void> {
     await this.#compaction
-    if (this.#fd !== undefined && this.#records > SPARE_RECORDS / 10) this.compact()
+    if (this.#fd !== undefined && this.#offset > SPARE_BYTES / 10) this.compact()
     await this.#compaction
   }
 
@@ -139,7 +140,6 @@ export class SharedLog {
   }
 
   #applyLine(line: string): string | undefined {
-    this.#records++
     try {
       const [owner, time, change] = JSON.parse(line)
       if (change[0] === 'seal') return change[1]
@@ -165,7 +165,7 @@ export class SharedLog {
   #enter(name: string, flags = APPEND): boolean {
     this.#name = name
     this.#path = join(this.folder, `${name}.log`)
-    this.#offset = this.#records = 0
+    this.#offset = 0
     this.#opening = ''
     return this.#open(flags)
   }

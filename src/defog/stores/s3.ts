@@ -109,9 +109,12 @@ export function s3Store(options: S3StoreOptions): S3Store {
           queueSize: 2,
         })
           .done()
-          .catch((error: Error) => {
-            const refused = [409, 412].includes(statusOf(error) ?? 0) || error.name === 'NoSuchKey'
-            throw conditional && refused ? new Conflict(key) : error
+          .catch(async (error: Error) => {
+            if (!conditional || !([409, 412].includes(statusOf(error) ?? 0) || error.name === 'NoSuchKey')) throw error
+            // If a reply was lost, the SDK's second try is refused for the first one's success.
+            const there = md5 ? await head(key) : undefined
+            if (!there || there.md5 !== md5) throw new Conflict(key)
+            return { ETag: there.version }
           })
         const written = { ...reply, LastModified: new Date(), ContentType: contentType }
         return recordOf(key, sent, { ...written, Metadata: md5 ? { md5 } : undefined })

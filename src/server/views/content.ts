@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import { closeSync, createReadStream, fstatSync, openSync, readSync } from 'node:fs'
 import type { Readable } from 'node:stream'
 import { stampOf } from '../../defog/cache/disk'
@@ -25,8 +25,8 @@ export interface Content extends ReturnType<typeof presentationOf> {
 
 /** From the inputs alone, so it is the same on every node and a 304 costs no resize. A size's bytes may differ by node. */
 export function etagOf({ path, sighting }: Original, variant: string): string {
-  const hash = createHash('sha1').update(`${path}\0${sighting.version}\0${variant}`).digest('base64url')
-  return variant ? `W/"${hash}"` : `"${hash}"`
+  const digest = hash('sha1', `${path}\0${sighting.version}\0${variant}`, 'base64url')
+  return variant ? `W/"${digest}"` : `"${digest}"`
 }
 
 export function describe(original: Original, variant: string, type: string, size: number): Content {

@@ -10,6 +10,7 @@ export const HOT_REPLY_BYTES = 512 << 10
 export const LEDGER_LAG_MS = 10
 const OVERHEAD_BYTES = 2000
 const TOUCH_EVERY_MS = 1000
+const MAX_SEEN_ONCE = 1000
 const MAX_URLS = 10_000
 const MAX_URL_LENGTH = 1000
 
@@ -29,6 +30,7 @@ export class Hot {
   readonly #files: LRUCache<string, HotFile>
   /** URLs that have passed every check, and whose checks cannot come out otherwise later. */
   readonly #urls = new LRUCache<string, { host: Host; name: string }>({ max: MAX_URLS })
+  readonly #seenOnce = new Set<Entry>()
 
   constructor(maxBytes: number) {
     this.#files = new LRUCache({ maxSize: maxBytes, sizeCalculation: ({ content }) => content.size + OVERHEAD_BYTES })
@@ -53,7 +55,14 @@ export class Hot {
     return file
   }
 
+  /** Once memory is full, a file gets in only at its second hit, so that a long tail does not churn it. */
   set(name: string, content: Content, entry: Entry): void {
+    const full = this.#files.calculatedSize + content.size + OVERHEAD_BYTES > this.#files.maxSize
+    if (full && !this.#seenOnce.delete(entry)) {
+      if (this.#seenOnce.size >= MAX_SEEN_ONCE) this.#seenOnce.clear()
+      this.#seenOnce.add(entry)
+      return
+    }
     this.#files.set(name, { content, entry, touched: 0, headers: undefined })
   }
 

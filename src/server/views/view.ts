@@ -141,7 +141,7 @@ export function serveView(viewing: Viewing): Reply | Promise<Reply> {
     return reply
   }
 
-  checkServed(service, host, path)
+  if (host.isForeign(path) || !service.tombstones.noneWithin(LEDGER_LAG_MS)) checkServed(service, host, path)
   const key = host.prefix + path
   const { sighting } = service.cache.books.syncWithin(LEDGER_LAG_MS).sources.get(host.mirror.scoped(key)) ?? {}
   try {

@@ -47,6 +47,8 @@ export class Service {
   /** The bytes of the forms that are being read now. */
   formBytes = 0
   sizesInMaking = 0
+  /** For reading working copies: at most one for each place in the pool. */
+  readonly spareBuffers: Buffer[] = []
   readonly #working = new Set<Promise<unknown>>()
   readonly #sweeper: NodeJS.Timeout
   readonly #largeResizes: Pool

@@ -1,16 +1,16 @@
 import type { Lease } from '../../defog/cache/lease'
 import { derive, type Product, type Production } from '../../defog/derive'
 import { drawIcon } from '../../image/icon'
-import { DECODED_APART, PDF, type Picture, type PictureFile, type Pixels } from '../../image/picture'
+import { DECODED_APART, type Input, PDF, type Picture } from '../../image/picture'
 import { type Order, type Plan, planFor, resize } from '../../image/resize'
 import { canonicalGeometry } from '../../protocol/geometry'
 import { ICON_SIZE } from '../../protocol/icon'
 import { nameOf } from '../../protocol/paths'
 import { PAGE_SIDE, withDecoded } from './decoded'
 import { checkWhole, factsOf } from './facts'
-import { type Original, Vanished } from './original'
+import type { Original } from './original'
 import { blameFile } from './undecodable'
-import { readCopy, workingCopyFor } from './working-copies'
+import { withCopy, workingCopyFor } from './working-copies'
 
 /** The name of a size in the cache. Change the number when the same order would give a different picture. */
 export function sizeName({ geometry, wish, quality }: Order): string {
@@ -25,16 +25,20 @@ interface Cut {
   production: Production
 }
 
+/** Gets a source ready once its turn in the pool has come. */
+type Lender = (use: (input: Input) => Promise<Buffer>) => Promise<Buffer>
+
 /** `pixels` is how many the source has, if it is read from a file. */
 async function render(
   { original: { service }, production }: Cut,
   plan: Plan,
-  source: () => Promise<PictureFile | Pixels>,
+  source: Input | Lender,
   pixels = 0,
 ): Promise<Product> {
   async function timed(): Promise<Buffer> {
     const started = performance.now()
-    const bytes = await resize(await source(), plan, service.settings.limits.resizeTimeout)
+    const cutFrom = (input: Input): Promise<Buffer> => resize(input, plan, service.settings.limits.resizeTimeout)
+    const bytes = await (typeof source === 'function' ? source(cutFrom) : cutFrom(source))
     service.counters.resizes++
     service.counters.resizeSeconds += (performance.now() - started) / 1000
     return bytes
@@ -48,7 +52,7 @@ function icon(cut: Cut): Promise<Product> {
   const wish = typeof order.wish === 'string' ? order.wish : undefined
   const limits = { ...original.service.settings.limits, sourcePixels: Infinity }
   const plan = planFor('image/png', { ...ICON_SIZE, frames: 1, alpha: false }, { ...order, wish }, limits)
-  return render(cut, plan, () => drawIcon(nameOf(original.path), type, plan))
+  return render(cut, plan, (use) => drawIcon(nameOf(original.path), type, plan).then(use))
 }
 
 function page(cut: Cut): Promise<Product | undefined> {
@@ -58,9 +62,9 @@ function page(cut: Cut): Promise<Product | undefined> {
     const plan = planFor(type, picture, order, original.service.settings.limits)
     const needed =
       Math.max(picture.width, picture.height) * Math.max(plan.width / picture.width, plan.height / picture.height)
-    if (needed <= PAGE_SIDE) return render(cut, plan, async () => drawn)
+    if (needed <= PAGE_SIDE) return render(cut, plan, drawn)
     const side = 2 ** Math.min(14, Math.ceil(Math.log2(needed)))
-    return withDecoded(original, { type, side, signal }, (larger) => render(cut, plan, async () => larger))
+    return withDecoded(original, { type, side, signal }, (larger) => render(cut, plan, larger))
   })
 }
 
@@ -70,16 +74,16 @@ async function image(cut: Cut, picture: Picture): Promise<Product | undefined> {
   const { service, path, sighting } = original
   const plan = planFor(type, picture, order, service.settings.limits)
   const copy = workingCopyFor(original, type, picture, plan)
-  if (copy) return render(cut, plan, async () => (await readCopy(original, copy)) ?? Promise.reject(new Vanished()))
+  if (copy) return render(cut, plan, (use) => withCopy(original, copy, use))
 
   const pixels = picture.width * picture.height * (plan.animated ? picture.frames : 1)
   if (DECODED_APART[type]) {
     return withDecoded(original, { type, side: 0, signal: production.signal, pixels }, (file) =>
-      render(cut, plan, async () => file, pixels),
+      render(cut, plan, file, pixels),
     )
   }
   const file = { path: await production.source(), type }
-  const product = await render(cut, plan, async () => file, pixels).catch((error: unknown) => {
+  const product = await render(cut, plan, file, pixels).catch((error: unknown) => {
     production.signal.throwIfAborted()
     checkWhole(file.path, sighting.size)
     return void blameFile(service, path, type, error)

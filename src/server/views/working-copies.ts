@@ -1,10 +1,10 @@
-import { readFile } from 'node:fs/promises'
+import { open } from 'node:fs/promises'
 import type { Entry } from '../../defog/cache/entries'
 import type { Picture, Pixels } from '../../image/picture'
 import type { Plan } from '../../image/resize'
 import { copySizesOf } from '../../image/working-copies'
 import type { Size } from '../../protocol/geometry'
-import type { Original } from './original'
+import { type Original, Vanished } from './original'
 
 export const copyName = ({ width, height }: Size): string => `copy-${width}x${height}.raw`
 
@@ -27,14 +27,29 @@ export function workingCopyFor(
   return undefined
 }
 
-/** Gives undefined if the copy has gone meanwhile. */
-export async function readCopy(
+async function readInto(buffer: Buffer, path: string): Promise<number> {
+  const handle = await open(path)
+  return (await handle.read(buffer, 0, buffer.length, 0).finally(() => handle.close())).bytesRead
+}
+
+/** Lends a copy's pixels to `use`. Their buffer is used again, since megabytes a view would outrun the collector. */
+export async function withCopy<T>(
   { service }: Original,
   { width, height, entry }: WorkingCopy,
-): Promise<Pixels | undefined> {
+  use: (pixels: Pixels) => Promise<T>,
+): Promise<T> {
   const { root, books } = service.cache
-  const data = await readFile(`${root}/${entry.path}`).catch(() => undefined)
-  if (data?.length !== entry.bytes) return void books.release('drop', entry.path, 'ready')
-  books.touch(entry)
-  return { data, width, height, channels: (data.length / (width * height)) as Pixels['channels'] }
+  const spare = service.spareBuffers.pop()
+  const buffer = spare && spare.length >= entry.bytes ? spare : Buffer.allocUnsafeSlow(entry.bytes)
+  try {
+    const data = buffer.subarray(0, entry.bytes)
+    if ((await readInto(data, `${root}/${entry.path}`).catch(() => 0)) !== entry.bytes) {
+      books.release('drop', entry.path, 'ready')
+      throw new Vanished()
+    }
+    books.touch(entry)
+    return await use({ data, width, height, channels: (entry.bytes / (width * height)) as Pixels['channels'] })
+  } finally {
+    service.spareBuffers.push(buffer)
+  }
 }

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { api } from './support/api'
 import { installPacked } from './support/packed'
@@ -44,6 +44,14 @@ describe('the packed package', { setUp: () => ({ app: installPacked(['react']) }
       ),
       members,
     )
+  })
+
+  test('the CommonJS builds require() no ES module late, when it could meet an import in progress', async ({ app }) => {
+    for (const build of ['cli.cjs', 'index.cjs']) {
+      const code = readFileSync(join(app, 'node_modules/attache-kit/dist', build), 'utf8')
+      for (const name of ['@tus/server', 'file-type'])
+        assert.deepEqual([code.includes(`require("${name}")`), code.includes(`import("${name}")`)], [false, true])
+    }
   })
 
   test('the heavy parts load on first use, and defog never loads sharp', async ({ app }) => {

@@ -177,6 +177,7 @@ export async function soak({ operations, kills, outages, seed }) {
   }
   const running = [chaos(), ...Array.from({ length: CLIENTS }, client)]
   await Promise.all(running).catch(() => (failed = true))
+  if (failed) for (const { program } of nodes) console.error(program.output.match(/.*"level":50.*/g)?.slice(-3))
   await Promise.allSettled(running).then(() => Promise.all(running))
   await checkAfterwards(model, nodes, buckets, minio)
 

@@ -9,7 +9,7 @@ import { lengthOf, mediaTypeOf } from '../bodies/body'
 import { type Call, emptyReply, jsonReply, type Reply } from '../exchange'
 import { originOf } from '../hosts'
 import { finish } from '../tus/finish'
-import type { Exchange } from '../tus/protocol'
+import { type Exchange, speakTus } from '../tus/protocol'
 import { inPlaceOfEarlier, partialBody, receive } from '../tus/receive'
 import { alreadyFinished, type Info, LIFETIME_MS, Staged, uploadId } from '../tus/staged'
 import { maxBytesOf, newPath } from '../uploads/incoming'
@@ -36,7 +36,6 @@ async function exchange(
   cancel: AbortSignal,
   parts: Pick<Exchange, 'create' | 'staged' | 'maxBytes'>,
 ): Promise<Reply> {
-  const { speakTus } = await import('../tus/protocol')
   const body = partialBody(call, cancel)
   const reply = await speakTus(call, method, {
     ...parts,

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import { DataStore, ERRORS, Server, Upload } from '@tus/server'
+import type { DataStore, Upload } from '@tus/server'
 import { AttacheError, type ErrorCode } from '../../protocol/errors'
 import { type Chunks, wholeNumber } from '../bodies/body'
 import type { Call, Reply } from '../exchange'
@@ -28,43 +28,39 @@ const HEADERS = {
 const REPLY_HEADERS = ['Upload-Offset', 'Upload-Length', 'Upload-Defer-Length', 'Upload-Metadata', 'Upload-Expires']
 const CODES: Record<number, ErrorCode> = { 404: 'not_found', 410: 'upload_expired' }
 
-class StagedStore extends DataStore {
-  override extensions = ['creation', 'creation-with-upload', 'creation-defer-length', 'termination', 'expiration']
-  writing: Promise<void> | undefined
+type Tus = typeof import('@tus/server')
 
-  constructor(private readonly exchange: Exchange) {
-    super()
-  }
-
-  override async create(upload: Upload): Promise<Upload> {
-    await this.exchange.create(upload.size, upload.metadata)
-    return upload
-  }
-
-  override async getUpload(id: string): Promise<Upload> {
-    const { info, offset } = this.exchange.staged()
-    if (!info) throw ERRORS.FILE_NOT_FOUND
-    return new Upload({
-      id,
-      offset,
-      size: info.size,
-      metadata: info.metadata,
-      creation_date: new Date(info.created).toISOString(),
-    })
-  }
-
-  override async write(stream: Readable): Promise<number> {
-    this.writing = this.exchange.append(stream)
-    await this.writing
-    return this.exchange.staged().offset
-  }
-
-  override declareUploadLength = (_id: string, size: number): Promise<void> => this.exchange.staged().declareSize(size)
-  override remove = (): Promise<void> => this.exchange.staged().remove()
-  override getExpiration = (): number => LIFETIME_MS
+/** The library's view of one upload. */
+function dataStoreFor(tus: Tus, exchange: Exchange): DataStore & { writing?: Promise<void> } {
+  const { staged } = exchange
+  const store: DataStore & { writing?: Promise<void> } = Object.assign(new tus.DataStore(), {
+    extensions: ['creation', 'creation-with-upload', 'creation-defer-length', 'termination', 'expiration'],
+    create: (upload: Upload) => exchange.create(upload.size, upload.metadata).then(() => upload),
+    async getUpload(id: string): Promise<Upload> {
+      const { info, offset } = staged()
+      if (!info) throw tus.ERRORS.FILE_NOT_FOUND
+      const { size, metadata, created } = info
+      return new tus.Upload({ id, offset, size, metadata, creation_date: new Date(created).toISOString() })
+    },
+    async write(stream: Readable): Promise<number> {
+      store.writing = exchange.append(stream)
+      await store.writing
+      return staged().offset
+    },
+    declareUploadLength: (_id: string, size: number) => staged().declareSize(size),
+    remove: () => staged().remove(),
+    getExpiration: () => LIFETIME_MS,
+  })
+  return store
 }
 
-function refusal(status: number, text: string, thrown: unknown, { maxBytes, staged }: Exchange): unknown {
+function refusal(
+  { ERRORS }: Tus,
+  status: number,
+  text: string,
+  thrown: unknown,
+  { maxBytes, staged }: Exchange,
+): unknown {
   if (thrown instanceof Error && !('status_code' in thrown)) return thrown
   if (staged().receipt && (status === 409 || status === 413)) return alreadyFinished()
   if (status === 409) return offsetConflict()
@@ -90,9 +86,11 @@ export async function speakTus({ inbound }: Call, method: string, exchange: Exch
     else controller.enqueue(value)
   }
   const body = method === 'POST' || method === 'PATCH' ? new ReadableStream({ pull }, { highWaterMark: 0 }) : null
-  const datastore = new StagedStore(exchange)
+  // By import(): in our CommonJS build, a late require() of an ES module fails if it meets another import in progress.
+  const tus = await import('@tus/server')
+  const datastore = dataStoreFor(tus, exchange)
   let thrown: unknown
-  const server = new Server({
+  const server = new tus.Server({
     path: '/files',
     datastore,
     maxSize: exchange.maxBytes,
@@ -108,7 +106,7 @@ export async function speakTus({ inbound }: Call, method: string, exchange: Exch
   await datastore.writing?.catch((error: unknown) => {
     if (error instanceof AttacheError) throw error
   })
-  if (!response.ok) throw refusal(response.status, await response.text(), thrown, exchange)
+  if (!response.ok) throw refusal(tus, response.status, await response.text(), thrown, exchange)
 
   const reply: Reply = { status: response.status, headers: { 'Cache-Control': 'no-store' } }
   for (const name of REPLY_HEADERS) {

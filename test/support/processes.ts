@@ -5,7 +5,8 @@ import { join } from 'node:path'
 import { after, eventually, ROOT, tempDir } from './suite'
 
 const running = new Set()
-process.on('exit', () => {
+// First, so that nothing still writes to the scratch folder while it is removed.
+process.prependListener('exit', () => {
   for (const child of running) killGroup(child, 'SIGKILL')
 })
 

@@ -13,7 +13,7 @@ export const SAMPLES = resolve(ROOT, process.env.SAMPLES_DIR ?? '../shared/sampl
 const { ONLY = '' } = process.env
 const TEST_TIMEOUT_MS = 300_000
 const scratch = mkdtempSync(join(tmpdir(), 'attache-test-'))
-process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }))
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 10 }))
 process.on('SIGTERM', () => process.exit(1))
 
 export const tempDir = () => mkdtempSync(join(scratch, 'd'))

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { errnoOf, messageOf } from '../defog/errors'
 import { silentLogger } from '../defog/logger'
+import { statusOf } from '../defog/stores/s3'
 import type { Store } from '../defog/stores/store'
 import { OWN_FOLDER } from '../protocol/paths'
 import { parseOptions } from '../server/config/options'
@@ -29,7 +30,7 @@ const ADVICE: [RegExp, string][] = [
 
 function explained(error: unknown): string {
   const cause = (error as Error).cause ?? error
-  const status = (cause as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode
+  const status = statusOf(cause)
   const signs = `${(cause as Error).name} ${errnoOf(cause)} ${status} ${messageOf(cause)}`
   return [messageOf(cause), ADVICE.find(([pattern]) => pattern.test(signs))?.[1]].filter(Boolean).join('\n      ')
 }

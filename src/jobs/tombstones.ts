@@ -6,8 +6,8 @@ import { makeFolderDurably, syncFolder } from '../defog/durable'
 import { eachAtOnce } from './each-at-once'
 
 /** The name of a stored file's tombstone. Hosts that share the file share it. */
-export const tombstoneOf = (storeId: string, key: string): string =>
-  createHash('sha1').update(`${storeId}\0${key}`).digest('hex')
+export const tombstoneOf = ({ store, prefix }: { store: { id: string }; prefix: string }, path: string): string =>
+  createHash('sha1').update(`${store.id}\0${prefix}${path}`).digest('hex')
 
 /** Marks files whose delete is promised but not yet done, for every process of this node. One empty file each. */
 export class Tombstones {

@@ -12,8 +12,7 @@ import { LEDGER_LAG_MS } from './views/hot'
 
 export const jobFor = (kind: Job['kind'], host: Host, paths: string[]): Job => ({ v: 1, kind, host: host.name, paths })
 
-export const tombstonesOf = ({ store, prefix }: Host, paths: string[]): string[] =>
-  paths.map((path) => tombstoneOf(store.id, prefix + path))
+export const tombstonesOf = (host: Host, paths: string[]): string[] => paths.map((path) => tombstoneOf(host, path))
 
 export async function purge(host: Host, paths: string[]): Promise<void> {
   for (const [at, path] of paths.entries()) {
@@ -80,7 +79,7 @@ export async function backUp(service: Service, host: Host, paths: string[]): Pro
   await eachAtOnce(paths, async (path) => {
     if (!backup || host.isForeign(path)) return
     const key = host.prefix + path
-    const copied = !service.tombstones.has(tombstoneOf(store.id, key)) && (await copy(host, backup, key))
+    const copied = !service.tombstones.has(tombstoneOf(host, path)) && (await copy(host, backup, key))
     // A delete on any node may have come between our read and our write.
     if (await store.head(markerOf(host, key))) await backup.delete(key)
     else if (copied) kept.add(path)

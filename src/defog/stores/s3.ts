@@ -15,7 +15,7 @@ const MIN_PART_BYTES = 8 << 20
 const MAX_PARTS = 10_000
 const MAX_COPY_BYTES = 5e9
 
-const statusOf = (error: unknown): number | undefined =>
+export const statusOf = (error: unknown): number | undefined =>
   (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode
 const unquoted = (etag: string | undefined): string => etag?.replace(/^W\/|"/g, '') ?? ''
 

@@ -30,7 +30,7 @@ export interface Viewing extends Manner {
 const ATTEMPTS = 4
 
 export function checkServed(service: Service, host: Host, path: string): void {
-  if (host.isForeign(path) || service.tombstones.has(tombstoneOf(host.store.id, host.prefix + path))) throw notFound()
+  if (host.isForeign(path) || service.tombstones.has(tombstoneOf(host, path))) throw notFound()
 }
 
 function timed(reply: Reply | Promise<Reply>, timing: string): Reply | Promise<Reply> {

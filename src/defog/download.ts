@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { join } from 'node:path'
 import { stampFile, statFile } from './cache/disk'
-import type { Sighting } from './cache/entries'
+import type { Sighting } from './cache/entry'
 import { Lease } from './cache/lease'
 import { Conflict, NoCloudFile, StoreError } from './errors'
 import { md5OfFile } from './md5'

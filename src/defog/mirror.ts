@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Cache } from './cache/cache'
 import { homeOf } from './cache/disk'
-import type { Entry, Sighting } from './cache/entries'
+import type { Entry, Sighting } from './cache/entry'
 import type { Lease } from './cache/lease'
 import { LockTimeout } from './errors'
 import { Flights } from './flights'
@@ -71,7 +71,7 @@ export class Mirror {
 
   /** What the store last said, however long ago. */
   known(key: string): Sighting | undefined {
-    return this.cache.books.sync().sources.get(this.scoped(key))?.sighting
+    return this.cache.books.sync().source(this.scoped(key))?.sighting
   }
 
   isRecent(sighting: Sighting, maxAgeMs = this.settings.revalidateMs, at = Date.now()): boolean {

@@ -120,7 +120,7 @@ describe('the ledger', {}, (test) => {
       assert.match(readdirSync(join(root, '.defog/ledger')).join(' '), /^([2-9]-\w+)\.log \1\.snapshot$/),
     )
     const state = ({ books }) => [
-      [...books.sync().idle()].map(({ key }) => [key, books.entries.sources.get(key).sighting.asked]),
+      [...books.sync().idle()].map(({ key }) => [key, books.entries.source(key).sighting.asked]),
       books.holderOf('held'),
     ]
     assert.deepEqual(state(busy), [

@@ -5,7 +5,7 @@ import { type Logger, silentLogger } from '../logger'
 import { Books } from './books'
 import { asidePath, filesUnder, stampOf, statFile } from './disk'
 import { Draft } from './draft'
-import type { Entry } from './entries'
+import type { Entry } from './entry'
 import { Turns } from './turns'
 import { victimsFor } from './victims'
 

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import { CacheFull } from '../errors'
 import type { Cache } from './cache'
 import { asidePath, inFolder, OWN, removeFile, statFile } from './disk'
-import type { Entry, Sighting } from './entries'
+import type { Entry, Sighting } from './entry'
 import { Lease } from './lease'
 
 export type Published = Pick<Entry, 'state' | 'version' | 'md5' | 'stamp' | 'note' | 'transient'>

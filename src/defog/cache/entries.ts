@@ -1,122 +1,29 @@
-/**
- * - `draft`: its owner is filling it, and it goes if the owner dies.
- * - `editing`: its owner has it open for writing. If the owner dies, it becomes `interrupted`.
- * - `ready`: a copy of, or made from, one version of a cloud file. Only these are evicted.
- * - `unsent`: whole, and newer than the cloud file.
- * - `stale`: outdated, and goes when its last reader leaves.
- * - `doomed`: its owner is about to unlink it.
- */
-export type State = 'draft' | 'editing' | 'ready' | 'unsent' | 'interrupted' | 'stale' | 'doomed'
-
-/** One file in the cache. */
-export interface Entry {
-  /** Relative to the cache's root, with forward slashes. */
-  path: string
-  /** The cloud file, scoped by its store. Empty for a file that was found on disk. */
-  key: string
-  /** Empty for the proxy itself; otherwise the name of a derived file. */
-  name: string
-  bytes: number
-  state: State
-  owner?: string
-  /** The owners that have it open, once for each open. */
-  pins?: string[]
-  /** The cloud version behind it. For unsent changes: the one to write over, null for none, or absent for any. */
-  version?: string | null
-  md5?: string
-  /** Changes when anyone changes the file. */
-  stamp?: string
-  /** A short note from whoever derived it. */
-  note?: string
-  /** It goes at its last close. */
-  transient?: boolean
-  /** It did not fit in the limit, so it goes at its last close whatever is asked. */
-  spilled?: boolean
-  /** A draft whose cloud file was deleted meanwhile. */
-  void?: boolean
-  /** Its neighbours in order of use, while it may be evicted. */
-  older?: Entry
-  newer?: Entry
-}
-
-/** What the store said of a cloud file, and when it was asked. */
-export interface Sighting {
-  version: string
-  size: number
-  modified: number
-  md5?: string
-  asked: number
-}
-
-export interface Source {
-  sighting?: Sighting
-  /** The ready or unsent entries, by name. */
-  current: Map<string, Entry>
-}
-
-type Rare = Pick<Entry, 'owner' | 'pins' | 'transient' | 'spilled' | 'void'>
-type Text = string | null | undefined
-
-/** An entry as a snapshot holds it. */
-export type Row = [
-  path: string,
-  key: string,
-  name: string,
-  bytes: number,
-  state: State,
-  version?: Text,
-  md5?: Text,
-  stamp?: Text,
-  note?: Text,
-  rare?: Rare & Pick<Entry, 'version'>,
-]
-
-export function rowOf(entry: Entry): Row {
-  const { path, key, name, bytes, state, version, md5, stamp, note, owner, pins, transient, spilled } = entry
-  const row: Row = [path, key, name, bytes, state, version, md5, stamp, note]
-  // In a list, JSON cannot tell a version of null from none.
-  if (state !== 'ready' || pins || transient || spilled)
-    row.push({ owner, pins, transient, spilled, version, void: entry.void })
-  return row
-}
-
-/** Every field is set, so that all entries have one shape. */
-function entryOf(row: Row): Entry {
-  const rare = row[9]
-  return {
-    path: row[0],
-    key: row[1],
-    name: row[2],
-    bytes: row[3],
-    state: row[4],
-    version: rare ? rare.version : (row[5] ?? undefined),
-    md5: row[6] ?? undefined,
-    stamp: row[7] ?? undefined,
-    note: row[8] ?? undefined,
-    owner: rare?.owner,
-    pins: rare?.pins,
-    transient: rare?.transient,
-    spilled: rare?.spilled,
-    void: rare?.void,
-    older: undefined,
-    newer: undefined,
-  }
-}
+import {
+  type Entry,
+  entryOf,
+  fold,
+  isIdle,
+  type Row,
+  rowOf,
+  type Seen,
+  type Source,
+  seenOf,
+  sightingFrom,
+} from './entry'
+import { Packed, type Saved } from './packed'
+import { UseOrder } from './use-order'
 
 const isCurrent = (entry: Entry): boolean => entry.state === 'ready' || entry.state === 'unsent'
-export const isIdle = (entry: Entry): boolean => entry.state === 'ready' && !entry.pins
 
-/** Paths that some file system would take for one are one here, on every system. */
-function fold(path: string): string {
-  return /^[ -@[-~]*$/.test(path) ? path : path.normalize('NFD').toUpperCase().toLowerCase()
-}
-
-/** The entries, indexed so that no question costs more as the cache grows. */
+/**
+ * The entries, indexed so that no question costs more as the cache grows. Those that came idle from a snapshot stay
+ * packed until a question concerns their source. No answer depends on which have been unpacked.
+ */
 export class Entries {
   readonly #byPath = new Map<string, Entry>()
-  readonly sources = new Map<string, Source>()
-  #oldest: Entry | undefined
-  #newest: Entry | undefined
+  readonly #sources = new Map<string, Source>()
+  readonly #order = new UseOrder<Entry>()
+  #packed = new Packed([])
   /** What some process owns or has open. */
   readonly busy = new Set<Entry>()
   /** Changes that exist nowhere else. */
@@ -125,30 +32,38 @@ export class Entries {
   idleBytes = 0
 
   get size(): number {
-    return this.#byPath.size
+    return this.#byPath.size + this.#packed.left
   }
 
   at(path: string): Entry | undefined {
-    return this.#byPath.get(fold(path))
+    const folded = fold(path)
+    const entry = this.#byPath.get(folded)
+    return entry || !this.#unpack(this.#packed.withPath(folded)) ? entry : this.#byPath.get(folded)
+  }
+
+  source(key: string): Source | undefined {
+    const source = this.#sources.get(key)
+    return source || !this.#unpack(this.#packed.withKey(key)) ? source : this.#sources.get(key)
   }
 
   current(key: string, name: string): Entry | undefined {
-    return this.sources.get(key)?.current.get(name)
+    return this.source(key)?.current.get(name)
   }
 
   /** What may be evicted, least recently used first. */
-  *idle(): Generator<Entry> {
-    for (let entry = this.#oldest; entry; entry = entry.newer) yield entry
+  idle(): Iterable<Entry> {
+    return this.#order.items((rank) => this.#unpack(this.#packed.withRank(rank)))
   }
 
   touch(entry: Entry): void {
-    if (this.#unlink(entry)) this.#link(entry)
+    if (this.#order.remove(entry)) this.#order.add(entry)
   }
 
-  add(row: Row): void {
+  add(row: Row, seen: Seen = 0): void {
     const entry = entryOf(row)
     this.#byPath.set(fold(entry.path), entry)
     this.#index(entry)
+    this.#see(entry, seen)
   }
 
   remove(entry: Entry): void {
@@ -165,48 +80,72 @@ export class Entries {
     this.#dropEmptySource(key)
   }
 
+  /** An entry as it is now, for a snapshot. */
+  saved(entry: Entry): Saved {
+    const source = this.#sources.get(entry.key)
+    const sighting = source?.current.values().next().value === entry && source?.sighting
+    return [rowOf(entry), sighting ? seenOf(sighting) : 0]
+  }
+
+  /** The idle entries as they are now. Each page is made only when it is asked for. */
+  pack(): Iterable<Buffer> {
+    const items = this.#order.outline((rank) => this.#packed.has(rank))
+    return this.#packed.repack(items.map((item) => (typeof item === 'number' ? item : this.saved(item))))
+  }
+
+  /** Takes in what `pack` gave, once, before any change is made. */
+  load(pages: Buffer[]): void {
+    this.#packed = new Packed(pages)
+    this.#order.reserve(this.#packed.left)
+    this.bytes += this.#packed.bytes
+    this.idleBytes += this.#packed.bytes
+    // A source is here whole or not at all.
+    for (const key of [...this.#sources.keys()]) this.#unpack(this.#packed.withKey(key))
+  }
+
+  /** Gives whether there were any. Their bytes are counted already. */
+  #unpack(ranks: number[]): boolean {
+    for (const rank of ranks) {
+      const [row, seen] = this.#packed.take(rank)
+      const entry = entryOf(row)
+      this.#byPath.set(fold(entry.path), entry)
+      this.#order.put(entry, rank)
+      if (entry.key) this.#makeCurrent(entry, this.#sources.get(entry.key))
+      this.#see(entry, seen)
+    }
+    return ranks.length > 0
+  }
+
+  #see({ key }: Entry, seen: Seen): void {
+    const source = seen && this.#sources.get(key)
+    if (source) source.sighting = sightingFrom(seen)
+  }
+
+  #makeCurrent(entry: Entry, source: Source | undefined): void {
+    if (source) source.current.set(entry.name, entry)
+    else this.#sources.set(entry.key, { sighting: undefined, current: new Map().set(entry.name, entry) })
+  }
+
   #index(entry: Entry): void {
     if (entry.state !== 'doomed') this.bytes += entry.bytes
     if (entry.owner || entry.pins) this.busy.add(entry)
     if (entry.state === 'unsent' || entry.state === 'interrupted') this.kept.add(entry)
-    if (isIdle(entry)) this.#link(entry)
-    if (entry.key && isCurrent(entry)) {
-      const source = this.sources.get(entry.key)
-      if (source) source.current.set(entry.name, entry)
-      else this.sources.set(entry.key, { sighting: undefined, current: new Map().set(entry.name, entry) })
+    if (isIdle(entry)) {
+      this.#order.add(entry)
+      this.idleBytes += entry.bytes
     }
+    if (entry.key && isCurrent(entry)) this.#makeCurrent(entry, this.source(entry.key))
   }
 
   #unindex(entry: Entry): void {
     if (entry.state !== 'doomed') this.bytes -= entry.bytes
     this.busy.delete(entry)
     this.kept.delete(entry)
-    this.#unlink(entry)
-    if (isCurrent(entry)) this.sources.get(entry.key)?.current.delete(entry.name)
-  }
-
-  // The list runs through the entries themselves, which keeps a large ledger quick to load.
-  #link(entry: Entry): void {
-    entry.older = this.#newest
-    if (this.#newest) this.#newest.newer = entry
-    else this.#oldest = entry
-    this.#newest = entry
-    this.idleBytes += entry.bytes
-  }
-
-  #unlink(entry: Entry): boolean {
-    const { older, newer } = entry
-    if (!older && this.#oldest !== entry) return false
-    if (older) older.newer = newer
-    else this.#oldest = newer
-    if (newer) newer.older = older
-    else this.#newest = older
-    entry.older = entry.newer = undefined
-    this.idleBytes -= entry.bytes
-    return true
+    if (this.#order.remove(entry)) this.idleBytes -= entry.bytes
+    if (isCurrent(entry)) this.#sources.get(entry.key)?.current.delete(entry.name)
   }
 
   #dropEmptySource(key: string): void {
-    if (this.sources.get(key)?.current.size === 0) this.sources.delete(key)
+    if (this.#sources.get(key)?.current.size === 0) this.#sources.delete(key)
   }
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import type { Books } from './books'
 import { stampOf, statFile } from './disk'
-import type { Entry } from './entries'
+import type { Entry } from './entry'
 
 /** A whole file that no process will evict until it is released. */
 export class Lease {

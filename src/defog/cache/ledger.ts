@@ -1,5 +1,7 @@
-import { Entries, type Entry, isIdle, type Row, rowOf, type Sighting } from './entries'
+import { Entries } from './entries'
+import { type Entry, isIdle, type Row, type Seen, type Sighting } from './entry'
 import type { Replica } from './shared-log'
+import type { Snapshot } from './snapshot'
 
 /** The rules of the cache. Each takes the owner who asks, and decides from the ledger alone, never from the disk. */
 class Rules {
@@ -58,7 +60,7 @@ class Rules {
     if (!entry || !origin || entry.void || origin.void) return false
     const { key, name, bytes } = origin
     const previous = fields.state === 'interrupted' ? undefined : this.entries.current(key, name)
-    const known = this.entries.sources.get(key)?.sighting
+    const known = this.entries.source(key)?.sighting
     const outdated = sighting && known && known.asked > sighting.asked && known.version !== sighting.version
     if (fields.state === 'ready' && (previous?.state === 'unsent' || outdated)) return false
     if (origin !== entry) this.entries.remove(origin)
@@ -79,7 +81,7 @@ class Rules {
 
   /** Notes what the store said. Files derived from another version die; the proxy may yet match by MD5. */
   see(owner: string, key: string, sighting: Sighting): void {
-    const source = this.entries.sources.get(key)
+    const source = this.entries.source(key)
     if (!source || (source.sighting && source.sighting.asked > sighting.asked)) return
     const changed = source.sighting?.version !== sighting.version
     source.sighting = sighting
@@ -90,7 +92,7 @@ class Rules {
 
   /** The cloud file is gone. `asked` is when the store said so; with null, it was deleted on purpose. */
   forget(owner: string, key: string, asked: number | null): void {
-    const source = this.entries.sources.get(key)
+    const source = this.entries.source(key)
     if (asked !== null && (source?.sighting?.asked ?? 0) > asked) return
     if (source) source.sighting = undefined
     for (const entry of [...(source?.current.values() ?? [])]) {
@@ -171,21 +173,8 @@ class Rules {
   /** Says only that the owner lives. */
   beat(_owner: string): void {}
 
-  /** Each sighting stands beside one row of its source. */
-  restore(_owner: string, rows: Row[], sightings: ([string, number, number, string | null, number] | 0)[]): void {
-    for (let at = 0; at < rows.length; at++) {
-      const [row, seen] = [rows[at] as Row, sightings[at]]
-      this.entries.add(row)
-      const source = seen && this.entries.sources.get(row[1])
-      if (source)
-        source.sighting = {
-          version: seen[0],
-          size: seen[1],
-          modified: seen[2],
-          md5: seen[3] ?? undefined,
-          asked: seen[4],
-        }
-    }
+  restore(_owner: string, rows: Row[], sightings: Seen[]): void {
+    for (const [at, row] of rows.entries()) this.entries.add(row, sightings[at])
   }
 
   restoreOwners(_owner: string, locks: [string, string][], heard: [string, number][]): void {
@@ -216,22 +205,21 @@ export class Ledger extends Rules implements Replica {
     return (Rules.prototype[name as RuleName] as (...all: unknown[]) => unknown).call(this, owner, ...rest)
   }
 
-  snapshot(): unknown[][] {
-    const { busy, kept, sources } = this.entries
+  /** What cannot be fetched again comes first, so that damage further on does not cost it. */
+  snapshot(): Snapshot {
+    const { entries } = this
     const holders = this.holders()
     for (const owner of this.heard.keys()) if (!holders.has(owner)) this.heard.delete(owner)
-    const changes: unknown[][] = [['restoreOwners', [...this.locks], [...this.heard]]]
-    const all = [...this.entries.idle(), ...new Set([...busy, ...kept])]
-    function sightingOf(entry: Entry): unknown {
-      const source = sources.get(entry.key)
-      const seen = source?.current.values().next().value === entry && source?.sighting
-      return seen ? [seen.version, seen.size, seen.modified, seen.md5, seen.asked] : 0
-    }
-    for (let at = 0; at < all.length; at += 1000) {
-      const part = all.slice(at, at + 1000)
-      changes.push(['restore', part.map(rowOf), part.map(sightingOf)])
-    }
-    return changes
+    const held = [...new Set([...entries.busy, ...entries.kept])].map((entry) => entries.saved(entry))
+    const changes = [
+      ['restoreOwners', [...this.locks], [...this.heard]],
+      ['restore', held.map(([row]) => row), held.map(([, seen]) => seen)],
+    ]
+    return { changes, pages: entries.pack() }
+  }
+
+  load(pages: Buffer[]): void {
+    this.entries.load(pages)
   }
 
   reset(): void {

@@ -1,16 +1,19 @@
 import { randomBytes } from 'node:crypto'
 import * as fs from 'node:fs'
-import { open, readdir, rename, rm } from 'node:fs/promises'
+import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { errnoOf } from '../errors'
+import { readSnapshot, type Snapshot, writeSnapshot } from './snapshot'
 
 /** State that every process builds alike, by applying the same records in the same order. */
 export interface Replica {
   /** How many things it holds, which decides when the log is worth compacting. */
   readonly size: number
   apply(owner: string, time: number, change: unknown[]): unknown
-  /** Changes that rebuild the state from nothing. Later changes must not alter them. */
-  snapshot(): unknown[][]
+  /** Later changes must not alter it. */
+  snapshot(): Snapshot
+  /** Takes a snapshot's pages, after its changes. */
+  load(pages: Buffer[]): void
   reset(): void
 }
 
@@ -184,17 +187,14 @@ export class SharedLog {
 
   /** Gives whether the snapshot was read to its end. */
   #restore(name: string): boolean {
+    const { changes, pages, whole } = readSnapshot(join(this.folder, `${name}.snapshot`))
     try {
-      const bytes = fs.readFileSync(join(this.folder, `${name}.snapshot`))
-      for (let start = 0, end = bytes.indexOf(10); end >= 0; start = end + 1, end = bytes.indexOf(10, start)) {
-        const change: unknown[] = JSON.parse(bytes.toString('utf8', start, end))
-        if (change.length === 0) return true
-        this.replica.apply('', 0, change)
-      }
+      for (const change of changes) this.replica.apply('', 0, change)
     } catch {
-      // The caller looks for a newer one, and otherwise finds the files again by a walk.
+      return false
     }
-    return false
+    this.replica.load(pages)
+    return whole
   }
 
   #load(trusted: boolean): void {
@@ -215,16 +215,8 @@ export class SharedLog {
     }
   }
 
-  async #save(name: string, changes: unknown[][]): Promise<void> {
-    const path = join(this.folder, `${name}.snapshot`)
-    const handle = await open(`${path}.tmp`, 'w')
-    try {
-      for (const change of [...changes, []]) await handle.appendFile(`${JSON.stringify(change)}\n`)
-      await handle.sync()
-    } finally {
-      await handle.close()
-    }
-    await rename(`${path}.tmp`, path)
+  async #save(name: string, snapshot: Snapshot): Promise<void> {
+    await writeSnapshot(join(this.folder, `${name}.snapshot`), snapshot)
     for (const file of await readdir(this.folder)) {
       if (generationOf(file) < generationOf(name)) await rm(join(this.folder, file), { force: true })
     }

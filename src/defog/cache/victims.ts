@@ -1,4 +1,5 @@
-import type { Entries, Entry } from './entries'
+import type { Entries } from './entries'
+import type { Entry } from './entry'
 
 /**
  * The least recently used files that free `bytes`, less those that the later ones make needless.

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import type { Entry } from '../../defog/cache/entries'
+import type { Entry } from '../../defog/cache/entry'
 import type { Reply } from '../exchange'
 import type { Host } from '../hosts'
 import type { Content } from './content'
@@ -41,7 +41,7 @@ export class Hot {
     if (!file) return undefined
     const { books } = mirror.cache
     const { entry } = file
-    const source = books.syncWithin(LEDGER_LAG_MS).sources.get(entry.key)
+    const source = books.syncWithin(LEDGER_LAG_MS).source(entry.key)
     if (source?.current.get(entry.name) !== entry || source.sighting?.version !== file.content.version) {
       this.#files.delete(name)
       return undefined

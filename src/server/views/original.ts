@@ -1,4 +1,4 @@
-import type { Sighting } from '../../defog/cache/entries'
+import type { Sighting } from '../../defog/cache/entry'
 import type { Host } from '../hosts'
 import type { Service } from '../service'
 

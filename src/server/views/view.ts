@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
 import { isDiskFull } from '../../defog/cache/books'
-import type { Entry } from '../../defog/cache/entries'
+import type { Entry } from '../../defog/cache/entry'
 import { openProxy } from '../../defog/download'
 import { errnoOf } from '../../defog/errors'
 import type { Order } from '../../image/resize'
@@ -143,7 +143,7 @@ export function serveView(viewing: Viewing): Reply | Promise<Reply> {
 
   if (host.isForeign(path) || !service.tombstones.noneWithin(LEDGER_LAG_MS)) checkServed(service, host, path)
   const key = host.prefix + path
-  const { sighting } = service.cache.books.syncWithin(LEDGER_LAG_MS).sources.get(host.mirror.scoped(key)) ?? {}
+  const { sighting } = service.cache.books.syncWithin(LEDGER_LAG_MS).source(host.mirror.scoped(key)) ?? {}
   try {
     const cached =
       sighting && host.mirror.isRecent(sighting) && fromDisk(viewing, { service, host, path, key, sighting }, variant)

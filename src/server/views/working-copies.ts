@@ -1,5 +1,5 @@
 import { open } from 'node:fs/promises'
-import type { Entry } from '../../defog/cache/entries'
+import type { Entry } from '../../defog/cache/entry'
 import type { Picture, Pixels } from '../../image/picture'
 import type { Plan } from '../../image/resize'
 import { copySizesOf } from '../../image/working-copies'

@@ -1,0 +1,145 @@
+import { fold, type Row, type Seen } from './entry'
+
+export type Saved = [row: Row, seen: Seen]
+
+/**
+ * A page is a count, that many slots, and then each slot's `Saved` as JSON. Only the last page is not full.
+ * A slot holds the hashes of the key and of the folded path, where its JSON starts and ends, and the file's size.
+ */
+const PAGE_ROWS = 1024
+const HEAD = 4
+const SLOT = { key: 0, path: 4, start: 8, end: 12, bytes: 16, length: 24 }
+const NONE = -1
+
+const slotAt = (rank: number): number => HEAD + (rank % PAGE_ROWS) * SLOT.length
+
+/** FNV-1a. Snapshots hold its results, so it must not change. */
+function hashOf(text: string): number {
+  let hash = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
+  return hash >>> 1
+}
+
+/** Ranks by hash. A chain may hold ranks of other hashes too. */
+class Chains {
+  readonly #first: Int32Array
+  readonly #next: Int32Array
+
+  constructor(count: number) {
+    this.#first = new Int32Array(count * 2 + 1).fill(NONE)
+    this.#next = new Int32Array(count)
+  }
+
+  add(hash: number, rank: number): void {
+    const chain = hash % this.#first.length
+    this.#next[rank] = this.#first[chain] as number
+    this.#first[chain] = rank
+  }
+
+  /** Empties the chain. */
+  take(hash: number): number[] {
+    const [chain, ranks] = [hash % this.#first.length, [] as number[]]
+    for (let rank = this.#first[chain] as number; rank !== NONE; rank = this.#next[rank] as number) ranks.push(rank)
+    this.#first[chain] = NONE
+    return ranks
+  }
+}
+
+/**
+ * The idle entries of a snapshot, by rank in order of use, and as yet unread. Parsing them all would take a process
+ * longer than the rest of its start, and most are only ever evicted.
+ *
+ * Each `with…` gives the ranks to `take` so that what is sought, if it is here, comes out with its whole source. It gives
+ * a rank only once, and may give those of other sources too.
+ */
+export class Packed {
+  /** The size of all its files, as loaded. */
+  readonly bytes: number = 0
+  /** How many are not taken yet. */
+  left: number
+  #pages: Buffer[]
+  readonly #taken: Uint8Array
+  readonly #byKey: Chains
+  readonly #byPath: Chains
+
+  constructor(pages: Buffer[]) {
+    this.#pages = pages
+    this.left = pages.reduce((sum, page) => sum + page.readUInt32LE(0), 0)
+    this.#taken = new Uint8Array(this.left)
+    this.#byKey = new Chains(this.left)
+    this.#byPath = new Chains(this.left)
+    let rank = 0
+    for (const page of pages) {
+      const view = new DataView(page.buffer, page.byteOffset, page.length)
+      for (const end = rank + view.getUint32(0, true); rank < end; rank++) {
+        const slot = slotAt(rank)
+        this.#byKey.add(view.getUint32(slot + SLOT.key, true), rank)
+        this.#byPath.add(view.getUint32(slot + SLOT.path, true), rank)
+        this.bytes += view.getFloat64(slot + SLOT.bytes, true)
+      }
+    }
+  }
+
+  has(rank: number): boolean {
+    return this.#taken[rank] === 0
+  }
+
+  withKey(key: string): number[] {
+    return this.left ? this.#byKey.take(hashOf(key)) : []
+  }
+
+  withPath(folded: string): number[] {
+    return this.left ? this.#byPath.take(hashOf(folded)).flatMap((rank) => this.withRank(rank)) : []
+  }
+
+  withRank(rank: number): number[] {
+    return this.has(rank) ? this.#byKey.take(partsOf(this.#pages, rank)[0].readUInt32LE(SLOT.key)) : []
+  }
+
+  take(rank: number): Saved {
+    const [, json] = partsOf(this.#pages, rank)
+    this.#taken[rank] = 1
+    if (--this.left === 0) this.#pages = []
+    return JSON.parse(json.toString())
+  }
+
+  /** New pages, of entries and of ranks that are not taken now. Those are copied without being read. */
+  repack(items: (Saved | number)[]): Iterable<Buffer> {
+    return pagesOf(items, this.#pages)
+  }
+}
+
+type Parts = [slot: Buffer, json: Buffer]
+
+function partsOf(pages: Buffer[], rank: number): Parts {
+  const page = pages[Math.floor(rank / PAGE_ROWS)] as Buffer
+  const slot = page.subarray(slotAt(rank), slotAt(rank) + SLOT.length)
+  return [slot, page.subarray(slot.readUInt32LE(SLOT.start), slot.readUInt32LE(SLOT.end))]
+}
+
+function encode(saved: Saved): Parts {
+  const [[path, key, , bytes]] = saved
+  const slot = Buffer.allocUnsafe(SLOT.length)
+  // Files that were found on disk have no source, and need not come out together.
+  slot.writeUInt32LE(hashOf(key || path), SLOT.key)
+  slot.writeUInt32LE(hashOf(fold(path)), SLOT.path)
+  slot.writeDoubleLE(bytes, SLOT.bytes)
+  return [slot, Buffer.from(JSON.stringify(saved))]
+}
+
+function* pagesOf(items: (Saved | number)[], old: Buffer[]): Generator<Buffer> {
+  for (let first = 0; first < items.length; first += PAGE_ROWS) {
+    const rows = items
+      .slice(first, first + PAGE_ROWS)
+      .map((item) => (typeof item === 'number' ? partsOf(old, item) : encode(item)))
+    const page = Buffer.concat([Buffer.alloc(HEAD), ...rows.map(([slot]) => slot), ...rows.map(([, json]) => json)])
+    page.writeUInt32LE(rows.length, 0)
+    let offset = HEAD + rows.length * SLOT.length
+    for (const [at, [, json]] of rows.entries()) {
+      page.writeUInt32LE(offset, slotAt(at) + SLOT.start)
+      offset += json.length
+      page.writeUInt32LE(offset, slotAt(at) + SLOT.end)
+    }
+    yield page
+  }
+}

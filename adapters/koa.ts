@@ -13,7 +13,11 @@ export function toKoa<State = DefaultState, Context = DefaultContext>(
     const [whole = ''] = ctx.originalUrl.split('?')
     const mount = whole.endsWith(ctx.path) ? whole.slice(0, -ctx.path.length) : ''
     const parsed = (ctx.request as { body?: unknown }).body
-    if (!(await answerNode(core, ctx.req, ctx.res, { native: ctx, mount, parsed }))) return next()
+    // Middleware before us looks at the status as soon as we return.
+    const answered = await new Promise<boolean>((resolve) => {
+      if (!answerNode(core, ctx.req, ctx.res, { native: ctx, mount, parsed }, () => resolve(true))) resolve(false)
+    })
+    if (!answered) return next()
     ctx.respond = false
   }
 }

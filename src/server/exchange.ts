@@ -28,6 +28,8 @@ export interface Reply {
   /** With their usual capitals, which some clients of the Ruby server depend on. */
   headers: Record<string, string>
   body?: Uint8Array | Readable
+  /** Lets the body's memory hold another reply. Only for a caller who knows that nothing will read it again. */
+  recycle?: () => void
 }
 
 export type Query = ReadonlyMap<string, string>

@@ -1,5 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks'
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import { type IncomingMessage, ServerResponse } from 'node:http'
+import { Socket } from 'node:net'
 import { Readable } from 'node:stream'
 import type { TLSSocket } from 'node:tls'
 import { createServerAdapter } from '@whatwg-node/server'
@@ -9,6 +10,8 @@ import type { Inbound, Reply } from './exchange'
 
 /** Its response writer crashes on a body that fails and reads a whole one for HEAD, so it only makes the request. */
 const requestMaker = createServerAdapter((request) => request as unknown as Response)
+
+const [NODE_END, NODE_WRITE] = [ServerResponse.prototype.end, Socket.prototype.write]
 
 const kept: object[] = []
 
@@ -87,7 +90,13 @@ function endAfterBody(req: IncomingMessage, res: ServerResponse): void {
   req.once('end', () => res.end()).resume()
 }
 
-export function writeReply(req: IncomingMessage, res: ServerResponse, { status, headers, body }: Reply): void {
+/** Whether only Node and the kernel get to see a body. Middleware that wraps `end`, or a mock socket, may hold on to it. */
+function goesStraightOut({ end, socket }: ServerResponse): boolean {
+  const isNode = !('Bun' in globalThis || 'Deno' in globalThis)
+  return isNode && end === NODE_END && socket instanceof Socket && socket.write === NODE_WRITE
+}
+
+export function writeReply(req: IncomingMessage, res: ServerResponse, { status, headers, body, recycle }: Reply): void {
   if (res.destroyed || res.headersSent) return void (body instanceof Readable && body.destroy())
   const sending =
     !req.readableEnded && (req.headers['transfer-encoding'] ?? req.headers['content-length'] ?? '0') !== '0'
@@ -102,20 +111,21 @@ export function writeReply(req: IncomingMessage, res: ServerResponse, { status, 
     else res.flushHeaders()
     endAfterBody(req, res)
   } else {
-    res.end(body)
+    res.end(body, recycle && goesStraightOut(res) ? recycle : undefined)
   }
 }
 
-/** Answers a Node request. Gives false, with the request untouched, for a path that is not ours. */
+/** Answers a Node request, and then calls `done`. Gives false, with the request untouched, for a path that is not ours. */
 export function answerNode(
   core: Core,
   req: IncomingMessage,
   res: ServerResponse,
   context: NodeContext,
-): boolean | Promise<true> {
+  done?: () => void,
+): boolean {
   const reply = core.answer(new NodeInbound(req, res, context))
   if (!reply) return false
-  const write = (settled: Reply): true => {
+  const write = (settled: Reply): void => {
     try {
       // A client that stops reading must not hold a file, or a connection to the store, for ever.
       if (settled.body instanceof Readable && res.socket)
@@ -125,7 +135,12 @@ export function answerNode(
       core.settings.logger.error({ err }, 'could not write a reply')
       res.destroy()
     }
-    return true
+    done?.()
   }
-  return reply instanceof Promise ? reply.then(write) : write(reply)
+  if (reply instanceof Promise) void reply.then(write)
+  // A stream needs its listeners now. A pipelined reply has no socket yet, and must count toward Node's back-pressure.
+  else if (reply.body instanceof Readable || !res.socket) write(reply)
+  // Reading all the requests that are ready, and then writing all their replies, is quicker than taking turns.
+  else setImmediate(write, reply)
+  return true
 }

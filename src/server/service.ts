@@ -11,6 +11,7 @@ import { removeExpired } from './housekeeping'
 import { defaultCacheBytes, withLocalDir } from './local-dir'
 import { Peers } from './peers'
 import { Pool } from './pool'
+import { Spares } from './spares'
 import { type Counters, newCounters, type Stats } from './stats'
 import { Hot } from './views/hot'
 
@@ -19,6 +20,7 @@ const TIDY_EVERY_MS = 3_600_000
 const LARGE_PIXELS = 30_000_000
 const MAX_PREFETCHES = 2
 const FREED_BYTES = 64 << 20
+const SPARE_REPLY_BYTES = 16 << 20
 
 /** sharp shares libuv's threads with every file operation, so one is left for those. */
 function threadsForResizes(): number {
@@ -47,8 +49,8 @@ export class Service {
   /** The bytes of the forms that are being read now. */
   formBytes = 0
   sizesInMaking = 0
-  /** For reading working copies: at most one for each place in the pool. */
-  readonly spareBuffers: Buffer[] = []
+  /** For reading files. A working copy is read in the pool of resizes, which bounds how many buffers there are. */
+  readonly spares = { copies: new Spares(Infinity), replies: new Spares(SPARE_REPLY_BYTES) }
   readonly #working = new Set<Promise<unknown>>()
   readonly #sweeper: NodeJS.Timeout
   readonly #largeResizes: Pool

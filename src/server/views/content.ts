@@ -20,6 +20,8 @@ export interface Content extends ReturnType<typeof presentationOf> {
   etag: string
   size: number
   bytes?: Buffer
+  /** Set where `bytes` are borrowed, and so serve one reply only. */
+  recycle?: () => void
   open?(range: Range): Readable | Promise<Readable>
 }
 
@@ -39,6 +41,7 @@ export function describe(original: Original, variant: string, type: string, size
     etag: etagOf(original, variant),
     size,
     bytes: undefined,
+    recycle: undefined,
   }
 }
 
@@ -60,9 +63,9 @@ function openWhole({ service }: Original, entry: Entry): number {
 
 /**
  * The content of a cached file. A small one is read at once: from the page cache that is quicker than a trip to the
- * thread pool, where it would also wait behind resizes.
+ * thread pool, where it would also wait behind resizes. Only with `toKeep` does it get memory of its own.
  */
-export function contentOf(original: Original, entry: Entry, type: string): Content {
+export function contentOf(original: Original, entry: Entry, type: string, toKeep: boolean): Content {
   if (entry.version !== original.sighting.version) throw new Vanished()
   const content = describe(original, entry.name, type, entry.bytes)
   if (entry.bytes > HOT_REPLY_BYTES) {
@@ -74,8 +77,11 @@ export function contentOf(original: Original, entry: Entry, type: string): Conte
   }
   const fd = openWhole(original, entry)
   try {
-    content.bytes = Buffer.allocUnsafeSlow(entry.bytes)
-    if (readSync(fd, content.bytes, 0, entry.bytes, 0) !== entry.bytes) throw new Vanished()
+    const { replies } = original.service.spares
+    const bytes = toKeep ? Buffer.allocUnsafeSlow(entry.bytes) : replies.take(entry.bytes)
+    if (readSync(fd, bytes, 0, entry.bytes, 0) !== entry.bytes) throw new Vanished()
+    content.bytes = bytes
+    if (!toKeep) content.recycle = () => replies.give(bytes)
     return content
   } finally {
     closeSync(fd)

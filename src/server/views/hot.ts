@@ -10,6 +10,7 @@ export const HOT_REPLY_BYTES = 512 << 10
 export const LEDGER_LAG_MS = 10
 const OVERHEAD_BYTES = 2000
 const TOUCH_EVERY_MS = 1000
+const FIRST_HIT_SHARE = 1 / 8
 const MAX_SEEN_ONCE = 1000
 const MAX_URLS = 10_000
 const MAX_URL_LENGTH = 1000
@@ -55,14 +56,20 @@ export class Hot {
     return file
   }
 
-  /** Once memory is full, a file gets in only at its second hit, so that a long tail does not churn it. */
+  /**
+   * Whether a file that is being served from the disk should be `set`. Past the first share of the memory, that takes a
+   * second hit soon after, so that sizes which are viewed once, as behind a CDN, neither fill it nor churn it.
+   */
+  admits(entry: Entry): boolean {
+    if (entry.bytes > HOT_REPLY_BYTES) return false
+    const roomy = this.#files.calculatedSize + entry.bytes + OVERHEAD_BYTES <= this.#files.maxSize * FIRST_HIT_SHARE
+    if (roomy || this.#seenOnce.delete(entry)) return true
+    if (this.#seenOnce.size >= MAX_SEEN_ONCE) this.#seenOnce.clear()
+    this.#seenOnce.add(entry)
+    return false
+  }
+
   set(name: string, content: Content, entry: Entry): void {
-    const full = this.#files.calculatedSize + content.size + OVERHEAD_BYTES > this.#files.maxSize
-    if (full && !this.#seenOnce.delete(entry)) {
-      if (this.#seenOnce.size >= MAX_SEEN_ONCE) this.#seenOnce.clear()
-      this.#seenOnce.add(entry)
-      return
-    }
     this.#files.set(name, { content, entry, touched: 0, headers: undefined })
   }
 

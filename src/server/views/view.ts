@@ -42,8 +42,10 @@ function timed(reply: Reply | Promise<Reply>, timing: string): Reply | Promise<R
 const hotName = ({ host, path }: Viewing, variant: string): string => `${host.name} ${variant}\0${path}`
 
 function send(viewing: Viewing, original: Original, entry: Entry, type: string): Reply | Promise<Reply> {
-  const content = contentOf(original, entry, type)
-  if (content.bytes) viewing.service.hot.set(hotName(viewing, entry.name), content, entry)
+  const { hot } = viewing.service
+  const admitted = hot.admits(entry)
+  const content = contentOf(original, entry, type, admitted)
+  if (admitted) hot.set(hotName(viewing, entry.name), content, entry)
   return respond(viewing, content)
 }
 

@@ -32,17 +32,15 @@ async function readInto(buffer: Buffer, path: string): Promise<number> {
   return (await handle.read(buffer, 0, buffer.length, 0).finally(() => handle.close())).bytesRead
 }
 
-/** Lends a copy's pixels to `use`. Their buffer is used again, since megabytes a view would outrun the collector. */
+/** Lends a copy's pixels to `use`. */
 export async function withCopy<T>(
   { service }: Original,
   { width, height, entry }: WorkingCopy,
   use: (pixels: Pixels) => Promise<T>,
 ): Promise<T> {
   const { root, books } = service.cache
-  const spare = service.spareBuffers.pop()
-  const buffer = spare && spare.length >= entry.bytes ? spare : Buffer.allocUnsafeSlow(entry.bytes)
+  const data = service.spares.copies.take(entry.bytes)
   try {
-    const data = buffer.subarray(0, entry.bytes)
     if ((await readInto(data, `${root}/${entry.path}`).catch(() => 0)) !== entry.bytes) {
       books.release('drop', entry.path, 'ready')
       throw new Vanished()
@@ -50,6 +48,6 @@ export async function withCopy<T>(
     books.touch(entry)
     return await use({ data, width, height, channels: (entry.bytes / (width * height)) as Pixels['channels'] })
   } finally {
-    service.spareBuffers.push(buffer)
+    service.spares.copies.give(data)
   }
 }

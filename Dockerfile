@@ -4,8 +4,7 @@ COPY . .
 RUN npm ci && npm prune --omit=dev --ignore-scripts
 
 FROM node:22-slim
-# Fewer malloc arenas keep the memory of sharp's threads from fragmenting.
-ENV NODE_ENV=production PORT=5000 LOCAL_DIR=/data MALLOC_ARENA_MAX=2
+ENV NODE_ENV=production PORT=5000 LOCAL_DIR=/data
 WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules

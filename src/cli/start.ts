@@ -5,6 +5,7 @@ import type { Logger } from '../defog/logger'
 import { type Attache, createAttache } from '../server/attache'
 import { configError, parse, whole } from '../server/config/fields'
 import type { AttacheOptions } from '../server/config/options'
+import { tuneAllocator } from './allocator'
 import { optionsFrom, vhostsFrom } from './environment'
 import { type Formation, parseFormation, ROLE, supervise } from './formation'
 import { createLogger } from './logger'
@@ -79,5 +80,6 @@ export async function start(args: string[]): Promise<void> {
     if (cluster.isPrimary) logger.info({}, `metrics at ${await serveMetrics(metrics, registry)}/metrics`)
   }
   if (cluster.isPrimary && !alone) return supervise(formation, stopping, logger, announce)
+  await tuneAllocator(env, logger)
   await work(attache, address, development, stopping, alone ? announce : (url) => process.send?.({ ready: true, url }))
 }

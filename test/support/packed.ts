@@ -61,7 +61,8 @@ export function installPacked(extras = []) {
   mkdirSync(home, { recursive: true })
   execFileSync('tar', ['-xzf', pack(), '-C', home, '--strip-components=1'])
   const { packages } = readJson('package-lock.json')
-  const wanted = new Set([...Object.keys(packages[''].dependencies), ...extras].map((name) => `node_modules/${name}`))
+  const declared = Object.keys({ ...packages[''].dependencies, ...packages[''].optionalDependencies })
+  const wanted = new Set([...declared, ...extras].map((name) => `node_modules/${name}`))
   for (const place of wanted) {
     assert.ok(packages[place], `${place} is not in the lockfile`)
     linkTree(join(ROOT, place), join(app, place))

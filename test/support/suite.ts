@@ -23,7 +23,11 @@ export function which(program) {
   return folders.map((folder) => join(folder, program)).find((path) => existsSync(path))
 }
 
-const isThere = (need) => (need === 'samples' ? existsSync(SAMPLES) : which(need))
+const NO_PROGRAMS = {
+  samples: () => existsSync(SAMPLES),
+  glibc: () => process.report.getReport().header.glibcVersionRuntime,
+}
+const isThere = (need) => (NO_PROGRAMS[need] ?? which)(need)
 
 let cleanups = []
 /** Runs when the test ends, or the suite if called from its set-up. Last in, first out. */
@@ -33,7 +37,7 @@ export async function cleanUp() {
   for (const cleanup of cleanups.splice(0).reverse()) await cleanup()
 }
 
-/** A uvu suite. `needs` names programs, or 'samples'; without one of them the suite is skipped by name. */
+/** A uvu suite. `needs` names programs, 'samples' or 'glibc'; without one of them the suite is skipped by name. */
 export function describe(name, { needs = [], setUp }, define) {
   const test = suite(name)
   const missing = needs.filter((need) => !isThere(need))

@@ -38,6 +38,7 @@ export async function oneSize(photos) {
   writeFileSync(join(FOLDER, 'a.jpg'), size.body)
   const peers = {
     bare: await peer('bare', { FILE: join(FOLDER, 'a.jpg') }),
+    deferred: await peer('bare', { FILE: join(FOLDER, 'a.jpg'), DEFER: '1' }),
     files: await peer('static', { FOLDER }),
     ...(which('nginx') && { nginx: await nginx(FOLDER) }),
   }
@@ -56,11 +57,12 @@ export async function oneSize(photos) {
     'at least 8×',
     median(toFiles) >= 8,
   )
-  if (rate.nginx)
-    report(
-      'The same, against nginx with one worker',
-      `${spread(ratios(rate.ours, rate.nginx))}×: ${perSecond(rate.nginx)}`,
-    )
+  for (const [name, theirs] of [
+    ['bare `node:http` that defers its writes too', rate.deferred],
+    ['nginx with one worker', rate.nginx],
+  ]) {
+    if (theirs) report(`The same, against ${name}`, `${spread(ratios(rate.ours, theirs))}×: ${perSecond(theirs)}`)
+  }
 }
 
 export async function adapters(photos) {

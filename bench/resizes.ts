@@ -22,12 +22,16 @@ async function checked(reply, geometry, format = 'jpeg') {
   return reply
 }
 
+function withRoutes(program, url) {
+  const upload = async ({ bytes }) => (await putStream(`${url}/upload?file=photo.jpg`, [bytes])).path
+  const view = (path, geometry, query = '') =>
+    checked(get(url + viewPath(path, geometry) + query), geometry, query ? 'heif' : 'jpeg')
+  return Object.assign(program, { upload, view })
+}
+
 async function ours(env) {
   const program = await startCli({ vhosts: OPEN, env })
-  const upload = async ({ bytes }) => (await putStream(`${program.url}/upload?file=photo.jpg`, [bytes])).path
-  const view = (path, geometry, query = '') =>
-    checked(get(program.url + viewPath(path, geometry) + query), geometry, query ? 'heif' : 'jpeg')
-  return Object.assign(program, { upload, view })
+  return withRoutes(program, program.url)
 }
 
 async function ipx(photos) {
@@ -215,8 +219,8 @@ export async function avif(photos) {
   )
 }
 
-export async function memory(photos) {
-  const [us, random] = [await ours(), seeded(8)]
+async function memoryOver(photos, us) {
+  const random = seeded(8)
   const paths = []
   for (const photo of [...photos, ...photos]) paths.push(await us.upload(photo))
   // One in ten is too large for a working copy. Each is a size that has not been made yet.
@@ -234,7 +238,16 @@ export async function memory(photos) {
     median(resident.slice(3750)),
   ]
   const result = `peak ${peak.toFixed(0)} MB; ${third.toFixed(0)} MB in the third quarter, ${fourth.toFixed(0)} MB in the last`
-  report('Memory over 5,000 resizes', result, 'under 500 MB, and level', peak < 500 && fourth < third * 1.1)
+  await us.stop()
+  return { result, met: peak < 500 && fourth < third * 1.1 }
+}
+
+export async function memory(photos) {
+  const { result, met } = await memoryOver(photos, await ours())
+  report('Memory over 5,000 resizes', result, 'under 500 MB, and level', met)
+  const app = await peer('library', { FOLDER: tempDir() })
+  const untuned = await memoryOver(photos, withRoutes(app, app.origin))
+  report("The same through `toNode`, with glibc's allocator as it comes", untuned.result)
 }
 
 export async function largeUpload() {

@@ -17,7 +17,8 @@ async function store(req, res) {
   res.end(JSON.stringify({ bytes: file.bytesWritten, md5: hash.digest('hex') }))
 }
 
-createServer((req, res) => (req.method === 'PUT' ? store(req, res) : res.writeHead(200, headers).end(body))).listen(
-  process.env.PORT,
-  '127.0.0.1',
-)
+const send = (res) => res.writeHead(200, headers).end(body)
+// With DEFER, it writes as attache does: once the requests that are ready have been read.
+const view = process.env.DEFER ? (res) => setImmediate(send, res) : send
+
+createServer((req, res) => (req.method === 'PUT' ? store(req, res) : view(res))).listen(process.env.PORT, '127.0.0.1')

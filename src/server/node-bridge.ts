@@ -2,7 +2,7 @@ import { executionAsyncResource } from 'node:async_hooks'
 import { type IncomingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
 import { Readable } from 'node:stream'
-import type { TLSSocket } from 'node:tls'
+import { TLSSocket } from 'node:tls'
 import { createServerAdapter } from '@whatwg-node/server'
 import { LINGER_MS } from './bodies/body'
 import type { Core } from './core'
@@ -11,7 +11,7 @@ import type { Inbound, Reply } from './exchange'
 /** Its response writer crashes on a body that fails and reads a whole one for HEAD, so it only makes the request. */
 const requestMaker = createServerAdapter((request) => request as unknown as Response)
 
-const [NODE_END, NODE_WRITE] = [ServerResponse.prototype.end, Socket.prototype.write]
+const NODE_END = ServerResponse.prototype.end
 
 const kept: object[] = []
 
@@ -93,7 +93,17 @@ function endAfterBody(req: IncomingMessage, res: ServerResponse): void {
 /** Whether only Node and the kernel get to see a body. Middleware that wraps `end`, or a mock socket, may hold on to it. */
 function goesStraightOut({ end, socket }: ServerResponse): boolean {
   const isNode = !('Bun' in globalThis || 'Deno' in globalThis)
-  return isNode && end === NODE_END && socket instanceof Socket && socket.write === NODE_WRITE
+  const isReal = socket?.constructor === Socket || socket?.constructor === TLSSocket
+  return isNode && end === NODE_END && isReal && !Object.hasOwn(socket, 'write')
+}
+
+/**
+ * Whether a reply can wait for the end of this turn of the event loop. A stream needs its listeners now. A pipelined reply,
+ * which has no socket yet, must count toward Node's back-pressure. And only a plain socket that is kept alive is sure to
+ * stay open that long: over TLS, a client's goodbye can come in the same read as its request.
+ */
+function canWait(res: ServerResponse, { body }: Reply): boolean {
+  return !(body instanceof Readable) && res.socket?.constructor === Socket && res.shouldKeepAlive
 }
 
 export function writeReply(req: IncomingMessage, res: ServerResponse, { status, headers, body, recycle }: Reply): void {
@@ -138,9 +148,8 @@ export function answerNode(
     done?.()
   }
   if (reply instanceof Promise) void reply.then(write)
-  // A stream needs its listeners now. A pipelined reply has no socket yet, and must count toward Node's back-pressure.
-  else if (reply.body instanceof Readable || !res.socket) write(reply)
   // Reading all the requests that are ready, and then writing all their replies, is quicker than taking turns.
-  else setImmediate(write, reply)
+  else if (canWait(res, reply)) setImmediate(write, reply)
+  else write(reply)
   return true
 }

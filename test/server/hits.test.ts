@@ -1,4 +1,10 @@
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import * as https from 'node:https'
+import { Socket } from 'node:net'
+import { text } from 'node:stream/consumers'
+import * as tls from 'node:tls'
 import Koa from 'koa'
 import { toKoa } from '../../adapters/koa'
 import { toNode } from '../../adapters/node'
@@ -7,7 +13,7 @@ import { Spares } from '../../src/server/spares'
 import { api, instance, listen, rawConnection, SECRET, served, viewPath } from '../support/api'
 import { bytesOf } from '../support/pictures'
 import { localPlace } from '../support/services'
-import { describe, eventually } from '../support/suite'
+import { after, describe, eventually } from '../support/suite'
 
 const FROM_DISK = { limits: { hotBytes: 1 } }
 const getOf = ({ path }) => `GET ${viewPath(path, 'original')} HTTP/1.1\r\nHost: a\r\n\r\n`
@@ -63,6 +69,27 @@ describe('cached views', {}, (test) => {
     await eventually(() => assert.match(connection.received, /^HTTP\/1.1 200.*z{100}$/s), 5)
   })
 
+  test('so does one over TLS, whose goodbye comes with its request', async () => {
+    const made = instance()
+    const [file] = await lettered(made, 'z', 100)
+    // A shared key needs no certificate.
+    const [psk, ciphers] = [Buffer.alloc(32, 1), 'TLS_AES_128_GCM_SHA256']
+    const server = https.createServer({ ciphers, pskCallback: () => psk }, toNode(made.attache))
+    await once(server.listen(0, '127.0.0.1'), 'listening')
+    after(() => server.close())
+    const keyed = { ciphers, pskCallback: () => ({ psk, identity: 'a' }), checkServerIdentity: () => {} }
+    const socket = tls.connect(server.address().port, '127.0.0.1', keyed, () => socket.end(getOf(file)))
+    assert.match(await text(socket), /^HTTP\/1.1 200.*z{100}$/s)
+  })
+
+  test('a last request is answered, whatever follows it', async () => {
+    const server = await served()
+    const [file] = await lettered(server, 'z', 100)
+    const connection = await rawConnection(server.url)
+    connection.socket.write(getOf(file).replace('Host:', 'Connection: close\r\nHost:') + getOf(file))
+    await eventually(() => assert.match(connection.received, /^HTTP\/1.1 200.*z{100}$/s), 5)
+  })
+
   test('pipelined requests are answered in order, and no faster than their replies are read', async () => {
     const server = await served(undefined, FROM_DISK)
     const [one, two] = await lettered(server, 'yz', 50_000)
@@ -114,6 +141,7 @@ describe('buffers that are used again', {}, (test) => {
     }
     for (const { path, bytes } of await lettered(server, 'abc', 10_000)) {
       assert.deepEqual(await bytesOf(await server.view(path)), bytes)
+      assert.equal((await server.view(path, 'original', {}, { method: 'HEAD' })).status, 200)
       const part = await server.view(path, 'original', {}, { headers: { range: 'bytes=5-9' } })
       assert.deepEqual(await bytesOf(part), bytes.subarray(5, 10))
     }
@@ -137,6 +165,29 @@ describe('buffers that are used again', {}, (test) => {
     slow.socket.resume()
     await eventually(() => assert.equal(slow.received.length, sockets[0].bytesWritten))
     assert.equal(slow.received.indexOf('~'), -1)
+  })
+
+  test('a body that a mock socket holds on to is left as it was', async () => {
+    const [made, held] = [instance(undefined, FROM_DISK), []]
+    class Recorder extends Socket {
+      _read() {}
+      _writev(writes, done) {
+        held.push(writes.find(({ chunk }) => Buffer.isBuffer(chunk)).chunk)
+        done()
+      }
+    }
+    const [server, files] = [createServer(toNode(made.attache)), await lettered(made, 'abc', 10_000)]
+    for (const [at, file] of files.entries()) {
+      const socket = new Recorder()
+      server.emit('connection', socket)
+      socket.push(getOf(file))
+      await eventually(() => assert.equal(held.length, at + 1))
+      socket.destroy()
+    }
+    assert.deepEqual(
+      held.map(String),
+      files.map(({ bytes }) => String(bytes)),
+    )
   })
 
   test('a body that middleware holds on to is left as it was', async () => {

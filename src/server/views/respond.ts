@@ -87,7 +87,7 @@ function rangeOf({ header, method }: Manner, { etag, size }: Content): Range | n
 export function respond(manner: Manner, content: Content): Reply | Promise<Reply> {
   const unchanged = notModified(manner, content.etag)
   if (unchanged) return unchanged
-  const { size, bytes, recycle } = content
+  const { size, bytes } = content
   const range = rangeOf(manner, content)
   if (range === null) {
     const reply = errorReply(
@@ -113,8 +113,7 @@ export function respond(manner: Manner, content: Content): Reply | Promise<Reply
 
   const status = range ? 206 : 200
   if (manner.method === 'HEAD') return { status, headers }
-  if (!content.open)
-    return { status, headers, body: range ? bytes?.subarray(range.start, range.end + 1) : bytes, recycle }
+  if (!content.open) return { status, headers, body: range ? bytes?.subarray(range.start, range.end + 1) : bytes }
   const body = content.open(range ?? { start: 0, end: size - 1 })
   return body instanceof Promise
     ? body.then((stream) => ({ status, headers, body: stream }))

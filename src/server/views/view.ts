@@ -46,7 +46,9 @@ function send(viewing: Viewing, original: Original, entry: Entry, type: string):
   const admitted = hot.admits(entry)
   const content = contentOf(original, entry, type, admitted)
   if (admitted) hot.set(hotName(viewing, entry.name), content, entry)
-  return respond(viewing, content)
+  const reply = respond(viewing, content)
+  if (!(reply instanceof Promise)) reply.recycle = content.recycle
+  return reply
 }
 
 function fromDisk(viewing: Viewing, original: Original, variant: string): Reply | Promise<Reply> | undefined {

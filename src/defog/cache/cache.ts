@@ -17,7 +17,7 @@ export interface CacheSettings {
   prepare?: () => void
 }
 
-/** Every process keeps the ledger in memory, at about half a kilobyte a file. */
+/** Every process keeps the ledger in memory, at 0.3 KB a file while it is packed and 0.5 KB more once it is not. */
 const MAX_FILES = 1_000_000
 const BATCH = 1000
 

@@ -136,6 +136,8 @@ describe('in Chromium, across origins', { needs: ['chromium'], setUp: startBrows
 
   test('files can be dropped and pasted, and the keyboard does the rest', async ({ newPage }) => {
     const { page, shows } = await formPage(newPage)
+    // Early, since Playwright does not wait for the browser to start intercepting, and a key press could overtake that.
+    const choosing = page.waitForEvent('filechooser')
     const transfer = (name) =>
       `(() => { const data = new DataTransfer(); data.items.add(new File(['text'], '${name}')); return data })()`
     await page.dispatchEvent('.attache-drop', 'drop', {
@@ -144,7 +146,7 @@ describe('in Chromium, across origins', { needs: ['chromium'], setUp: startBrows
     await page.evaluate(
       `document.body.dispatchEvent(new ClipboardEvent('paste', { clipboardData: ${transfer('pasted.txt')}, bubbles: true, cancelable: true }))`,
     )
-    const choosing = page.waitForEvent('filechooser')
+    await shows('dropped.txt done', 'pasted.txt done')
     await page.keyboard.press('Tab')
     await page.keyboard.press('Space')
     await (await choosing).setFiles(text('chosen.txt'))

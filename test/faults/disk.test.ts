@@ -26,8 +26,9 @@ describe('the cache on a bad day', {}, (test) => {
     }
     const viewers = Promise.all([0, 1, 2].map(view))
     viewers.catch(() => {})
-    for (let round = 0; round < 25; round++)
-      await sleep(90).then(() =>
+    // A slow machine gets more rounds, and longer ones.
+    for (let round = 0; round < 25 || (served <= 10 && round < 60); round++)
+      await sleep(Math.max(90, (round - 24) * 30)).then(() =>
         rmSync(join(server.localDir, 'cache'), { recursive: true, force: true, maxRetries: 9 }),
       )
     wiping = false

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { FRAMEWORKS } from '../test/adapters/frameworks'
 import { api, SECRET, viewPath } from '../test/support/api'
 import { startCli } from '../test/support/processes'
-import { tempDir, which } from '../test/support/suite'
+import { sleep, tempDir, which } from '../test/support/suite'
 import { get, hammer, inParallel, target } from './load'
 import { interleaved, mean, median, ratios, report, spread, timed } from './measure'
 import { nginx, peer } from './peers'
@@ -24,11 +24,11 @@ async function sizeOf25Kb(url, { bytes }) {
   return { path, width, body, target: target(new URL(url + viewPath(path, String(width))).pathname, body) }
 }
 
-async function rates(turns, contenders) {
+async function rates(turns, contenders, seconds = 1) {
   const runs = Object.fromEntries(
-    Object.entries(contenders).map(([name, [origin, targets]]) => [name, () => hammer(origin, targets)]),
+    Object.entries(contenders).map(([name, [origin, targets]]) => [name, () => hammer(origin, targets, { seconds })]),
   )
-  await interleaved(2, runs)
+  await interleaved(4 / seconds, runs)
   return interleaved(turns, runs)
 }
 
@@ -162,9 +162,13 @@ async function filled(files) {
   const first = await startCli(settings)
   await inParallel(8, paths, (path) => get(first.url + viewPath(path, 'original')))
   await first.stop('SIGTERM')
-  const targets = paths
-    .filter((_, at) => at % (paths.length / 5000) === 0)
-    .map((path) => target(viewPath(path, 'original'), body))
+  const urls = paths.filter((_, at) => at % (paths.length / 5000) === 0).map((path) => viewPath(path, 'original'))
+  /** A server that has just asked its store about each file, so that the next minute's views are all hits. */
+  async function warm() {
+    const { url } = await startCli(settings)
+    await inParallel(32, [...urls, ...urls], (path) => get(url + path))
+    return [url, urls.map((path) => target(path, body))]
+  }
   async function ready() {
     let program
     const ms = await timed(async () => {
@@ -174,22 +178,24 @@ async function filled(files) {
     await program.stop()
     return ms
   }
-  return { settings, targets, ready }
+  return { ready, warm }
 }
 
 export async function growth() {
   const [small, large] = [await filled(10_000), await filled(100_000)]
+  // Until what the store said during the filling is out of date, for both alike.
+  const outdated = sleep(60_000)
   const time = await interleaved(9, { small: small.ready, large: large.ready })
-  const rate = await rates(TURNS, {
-    small: [(await startCli(small.settings)).url, small.targets],
-    large: [(await startCli(large.settings)).url, large.targets],
-  })
+  await outdated
+  const [few, many] = await Promise.all([small.warm(), large.warm()])
+  // Two like servers need finer turns than unlike ones, and all must fit in that minute.
+  const rate = await rates(TURNS * 5, { small: few, large: many }, 0.2)
   const [slower, faster] = [ratios(time.large, time.small), ratios(rate.large, rate.small)]
   report(
     '100,000 cached files against 10,000: hits on 5,000 of them',
-    `${spread(faster)}×`,
+    `${spread(faster)}×: ${perSecond(rate.large)} to ${perSecond(rate.small)}`,
     'within 10%',
-    median(faster) >= 0.9,
+    Math.abs(median(faster) - 1) <= 0.1,
   )
   report(
     'The same: from start to the first cached view',

@@ -9,12 +9,16 @@ import { tempDir, which } from '../test/support/suite'
 /** Debian has it in libjxl-devtools. */
 export const BUTTERAUGLI = which('butteraugli_main')
 
-/** Lanczos from every pixel of `original`, to exactly the size of `like`. */
+/**
+ * Lanczos from every pixel of `original`, to exactly the size of `like`. For a peer that gives sharp only a width, as
+ * next/image does, `fit` is `width`: its rows lie up to half a pixel from ours, which Butteraugli would count as a fault.
+ */
 export async function referenceFor(original, like, fit = 'fill') {
   const { width, height } = await sharp(like).metadata()
-  return sharp(original)
-    .autoOrient()
-    .resize(width, height, { fit, fastShrinkOnLoad: false })
+  const whole = await sharp(original).autoOrient().raw().toBuffer({ resolveWithObject: true })
+  const { info } = whole
+  return sharp(whole.data, { raw: { width: info.width, height: info.height, channels: info.channels } })
+    .resize(fit === 'width' ? { width } : { width, height, fit })
     .png({ compressionLevel: 0 })
     .toBuffer()
 }

@@ -2,7 +2,7 @@ import { isWord, parseGeometry, type Size } from '../protocol/geometry'
 import { type OperationOptions, pickOperations, scaledBlur } from '../protocol/operations/options'
 import type { Preset } from '../protocol/presets'
 import type { Format, TransformOptions } from '../protocol/view-url'
-import { WIDTHS, widthsUpTo } from '../protocol/widths'
+import { isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
 import { framingFor } from './framed'
 import { placeholderUrl } from './placeholder'
 import type { FileFields, FileRef } from './sources'
@@ -131,8 +131,9 @@ export function imageMarkup(
 
   const tallest = shown ? (Math.max(shown.width, candidates.at(-1)?.[1] ?? 0) * shown.height) / shown.width : 0
   // An animation would stand still as AVIF, and a file of unknown type may be one.
+  const onlyWebp = mayMove || (shown && !options.sizes && isTiny(shown))
   const newer: Format[] =
-    format || preset?.format || !parsed || tallest > MAX_SIDE ? [] : mayMove ? ['webp'] : ['avif', 'webp']
+    format || preset?.format || !parsed || tallest > MAX_SIDE ? [] : onlyWebp ? ['webp'] : ['avif', 'webp']
   const sources = newer.map((as) => ({
     tag: 'source',
     props: { type: `image/${as}`, sizes, srcSet: srcSet(as) || link(main, viewAt(as)) },

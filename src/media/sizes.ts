@@ -39,7 +39,7 @@ const UNDECODABLE = { bytes: new Uint8Array(), note: 'null' }
 const ICON: Picture = { ...ICON_SIZE, frames: 1, alpha: false, decodeBytes: 0 }
 
 /** Raise it when the same plan would give a different picture. Sizes in a store go by it too. */
-export const SIZE_REVISION = 3
+export const SIZE_REVISION = 4
 
 /**
  * The name of a size in the cache. It comes from the plan, so requests that must give the same picture share one file.

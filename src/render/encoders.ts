@@ -1,52 +1,78 @@
 import type { Sharp } from 'sharp'
 import type { Size } from '../protocol/geometry'
 import type { AcceptedFormats, Format } from '../protocol/transform'
+import { isTiny } from '../protocol/widths'
+import { hasTransparency, isFlat } from './flatness'
 import type { Picture } from './picture'
+import { openPixels, pixelsOf } from './pixels'
 
 export type Encoding = 'jpeg' | 'png' | 'gif' | 'webp' | 'avif'
+
+interface Wishes {
+  /** Only where the view names one. */
+  quality: number | undefined
+  /** It may take several times as long, for fewer bytes. */
+  high: boolean
+  animated: boolean
+}
 
 interface Encoder {
   maxSide: number
   animates?: true
-  /** The default. A format without one has no quality to choose. */
-  quality?: number
+  hasQuality?: true
   /** About how much memory it takes for each pixel of a frame, and how long, where JPEG is 1. */
   cost: { bytes: number; time: number }
-  /** With `high` effort, it takes several times as long, for fewer bytes. */
-  encode(image: Sharp, quality: number | undefined, high: boolean): Sharp
+  encode(image: Sharp, wishes: Wishes): Sharp | Promise<Sharp>
 }
 
-/** docs/performance.md gives the measurements behind these settings. */
+/** At its lowest effort, AVIF is as light as WebP for a photo, but up to twice as heavy for flat colour and transparency. */
+async function avif(image: Sharp, { quality, high }: Wishes): Promise<Sharp> {
+  if (high) return image.avif({ quality: quality ?? 62, effort: 3 })
+  const pixels = await pixelsOf(image)
+  const isDrawing = hasTransparency(pixels) || isFlat(pixels)
+  return (await openPixels(pixels)).avif({ quality: quality ?? (isDrawing ? 62 : 66), effort: isDrawing ? 1 : 0 })
+}
+
+/** Effort 3 saves an eighth of the bytes of effort 2, in twice the time, which an animation would pay for every frame. */
+function webp(image: Sharp, { quality, high, animated }: Wishes): Sharp {
+  if (animated) return image.webp({ quality: quality ?? 80, effort: high ? 4 : 2, smartSubsample: high })
+  return image.webp({ quality: quality ?? (high ? 82 : 83), effort: high ? 5 : 3, smartSubsample: high })
+}
+
+/** The default qualities are chosen to look alike, by Butteraugli. `npm run bench -- --only formats` measures that. */
 export const ENCODERS: Record<Encoding, Encoder> = {
   jpeg: {
     maxSide: 65_500,
-    quality: 80,
+    hasQuality: true,
     cost: { bytes: 7, time: 1 },
-    encode: (image, quality, high) => image.jpeg({ quality, progressive: true, mozjpeg: high }),
+    encode: (image, { quality, high }) =>
+      image
+        .flatten({ background: '#fff' })
+        .jpeg({ quality: quality ?? (high ? 82 : 80), progressive: true, mozjpeg: high }),
   },
   png: {
     maxSide: 1_000_000,
     cost: { bytes: 3, time: 6 },
-    encode: (image, _, high) => image.png({ adaptiveFiltering: true, compressionLevel: high ? 9 : 6 }),
+    encode: (image, { high }) => image.png({ adaptiveFiltering: true, compressionLevel: high ? 9 : 6 }),
   },
   gif: {
     maxSide: 65_535,
     animates: true,
     cost: { bytes: 16, time: 6 },
-    encode: (image, _, high) => image.gif({ effort: high ? 7 : 1, keepDuplicateFrames: true }),
+    encode: (image, { high }) => image.gif({ effort: high ? 7 : 1, keepDuplicateFrames: true }),
   },
   webp: {
     maxSide: 16_383,
     animates: true,
-    quality: 80,
-    cost: { bytes: 8, time: 3 },
-    encode: (image, quality, high) => image.webp({ quality, effort: high ? 4 : 2, smartSubsample: high }),
+    hasQuality: true,
+    cost: { bytes: 8, time: 4 },
+    encode: webp,
   },
   avif: {
     maxSide: 16_384,
-    quality: 58,
-    cost: { bytes: 32, time: 6 },
-    encode: (image, quality, high) => image.avif({ quality, effort: high ? 3 : 0 }),
+    hasQuality: true,
+    cost: { bytes: 36, time: 8 },
+    encode: avif,
   },
 }
 
@@ -66,8 +92,9 @@ export function encodingFor(
   // A JPEG gains transparency from padding.
   const everywhere = (own === 'jpeg' && !picture.alpha) || own === 'png' || own === 'gif'
   const ownIsShown = everywhere || (!format && (own === 'webp' || own === 'avif'))
+  const newer = isTiny(size) && accepted.includes('webp') ? (['webp'] as const) : accepted
   const choices = [
-    ...(format ? accepted : []),
+    ...(format ? newer : []),
     ...(ownIsShown ? [own as Encoding] : []),
     picture.frames > 1 ? 'gif' : picture.alpha ? 'png' : 'jpeg',
   ] as const

@@ -25,6 +25,7 @@ export interface Plan extends Size {
   crop: boolean
   animated: boolean
   encoding: Encoding
+  /** Without it, the encoder chooses. */
   quality: number | undefined
   effort?: 'high'
   /** Another page or frame than the first. */
@@ -82,7 +83,6 @@ export function planFor(
   const frames = operations?.page ? 1 : source.frames
   const alpha = edits?.background ? !edits.background.endsWith('ff') : source.alpha
   const encoding = encodingFor(type, { frames, alpha }, result, transform.format, accepted)
-  const usual = ENCODERS[encoding].quality
   const page = pageOf(findings.picture, transform)
   // Who asks for `format=png` gets it lossless.
   const isSmallerOfSameKind =
@@ -95,7 +95,7 @@ export function planFor(
     crop: geometry.mode === 'crop' && !edits,
     animated: frames > 1 && ENCODERS[encoding].animates === true,
     encoding,
-    quality: usual && (transform.quality ?? usual),
+    quality: ENCODERS[encoding].hasQuality && transform.quality,
     effort: effort === 'high' ? effort : undefined,
     page: page > 1 ? page : undefined,
     time: timeOf(source, transform),

@@ -38,10 +38,10 @@ async function plainSize(source: Source, plan: Plan, seconds: number): Promise<S
   )
 }
 
-function encode(image: Sharp, plan: Plan, seconds: number): Promise<Buffer> {
-  const { encoding, quality, effort } = plan
-  if (encoding === 'jpeg') image.flatten({ background: '#fff' })
-  return ENCODERS[encoding].encode(image.timeout({ seconds }), quality, effort === 'high').toBuffer()
+async function encode(image: Sharp, { encoding, quality, effort, animated }: Plan, seconds: number): Promise<Buffer> {
+  const wishes = { quality, high: effort === 'high', animated }
+  const encoder = await ENCODERS[encoding].encode(image.timeout({ seconds }), wishes)
+  return encoder.timeout({ seconds }).toBuffer()
 }
 
 async function placeholderOf(small: Pixels): Promise<string> {

@@ -236,7 +236,7 @@ describe('markup with operations', {}, (test) => {
 
 describe('an eager preset', {}, (test) => {
   const { icon, marked } = definePresets({
-    icon: { geometry: '32x32', pad: true, eager: true, widths: [64] },
+    icon: { geometry: '96x96', pad: true, eager: true, widths: [192] },
     marked: { geometry: 32, eager: true, watermark: { path: LOGO } },
   })
 

@@ -159,13 +159,13 @@ describe('the cache', {}, (test) => {
       for (const [geometry, query] of views) assert.equal(await server.status(path, geometry, query), 200)
       return server.attache.stats().resizes
     }
-    const jpegs = [{}, { format: 'jpeg', quality: 80 }, { quality: 80 }, { format: 'auto' }].map((query) => [
-      '100',
-      query,
-    ])
+    const jpegs = [{}, { format: 'jpeg' }, { format: 'auto' }].map((query) => ['100', query])
     assert.equal(await resizesAfter(...jpegs, ['100x75'], ['x75'], ['100>'], ['100x75!']), 1)
     assert.equal(await resizesAfter(['100', { format: 'png' }], ['100', { format: 'png', quality: 5 }]), 2)
-    assert.equal(await resizesAfter(['100', { quality: 79 }], ['100x74!'], ['100x74#']), 5)
+    assert.equal(
+      await resizesAfter(['100', { quality: 79 }], ['100', { format: 'jpeg', quality: 79 }], ['100x74!'], ['100x74#']),
+      5,
+    )
   })
 
   test('a delete in one process ends the hot replies of another on the same LOCAL_DIR', async () => {

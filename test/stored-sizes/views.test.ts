@@ -91,7 +91,7 @@ describe('views of sizes in the store', { needs: ['minio'], setUp }, (test) => {
   })
 
   test("eager presets go to the store, so another node's first view is a read", async ({ minio }) => {
-    const PRESETS = { tile: { geometry: '40x40#', widths: [40], eager: true } }
+    const PRESETS = { tile: { geometry: '100x100#', widths: [100], eager: true } }
     const { node, original, measured } = await settingOn(minio, { host: { PRESETS } })
     const uploader = node()
     const { path } = await uploader.upload(original, 'a.jpg')

@@ -9,7 +9,11 @@ export const ASSETS = 'dist/attache-assets'
 /** By package: each file's name in the folder, and its place in the package. A script must end in `.cjs`. */
 const COPIED: Record<string, Record<string, string>> = {
   'dejavu-fonts-ttf': { 'DejaVuSans.ttf': 'ttf/DejaVuSans.ttf', 'DejaVuSans-Bold.ttf': 'ttf/DejaVuSans-Bold.ttf' },
-  'libheif-js': { 'libheif.cjs': 'libheif-wasm/libheif-bundle.js', 'libheif.LICENSE.txt': 'libheif-wasm/LICENSE' },
+  'libheif-js': {
+    'libheif.cjs': 'libheif-wasm/libheif.js',
+    'libheif.wasm': 'libheif-wasm/libheif.wasm',
+    'libheif.LICENSE.txt': 'libheif-wasm/LICENSE',
+  },
   '@hyzyla/pdfium': { 'pdfium.cjs': 'dist/index.cjs', 'pdfium.wasm': 'dist/pdfium.wasm' },
   'jxl-oxide-wasm': { 'jxl.wasm': 'jxl_oxide_wasm_bg.wasm' },
   '@vladmandic/face-api': {

@@ -10,7 +10,8 @@ import { typeByTracks } from './container-type'
 import { conversionName, conversionTask, convertedFile } from './conversions'
 import { FACTS_NOTE, type FactFinder, type Facts, largeBytes, TYPE_NOTE } from './facts'
 import { type Ranges, rangesOnDisk } from './ranges'
-import { copyName, copySizesOf } from './working-copies'
+import { placeholderFromThumbnail } from './thumbnails'
+import { copiesFromOriginal, copyName, copySizesOf } from './working-copies'
 
 export interface Findings extends Facts {
   placeholder?: string
@@ -42,16 +43,17 @@ export class Examiner {
 
   /**
    * A picture that is damaged or too costly is still a file worth keeping. `elsewhere` gives the whole of a file that is
-   * too large for the spool. `signal` aborts when the uploader has left.
+   * too large for the spool. `signal` aborts when the uploader has left. Unless it `mustDecode`, a picture that carries a
+   * thumbnail is decoded only after its receipt.
    */
   async examine(
     spool: Spool,
     type: string,
     path: string,
     elsewhere: () => Promise<Ranges>,
-    signal?: AbortSignal,
+    { signal, mustDecode }: { signal?: AbortSignal | undefined; mustDecode: boolean },
   ): Promise<Findings> {
-    const { facts, settings } = this.needs
+    const { renderer, facts, settings } = this.needs
     const { limits, logger } = settings
     const options = { urgent: true, signal }
     const isWhole = spool.md5 !== undefined
@@ -70,7 +72,10 @@ export class Examiner {
     const { picture } = findings
     if (picture && isImage(type) && pixelCount(picture) <= limits.sourcePixels) {
       try {
-        findings.placeholder = await this.#decode(spool, { path: spool.path, type, picture }, options)
+        const quick = await placeholderFromThumbnail(renderer, { type, picture, path: () => spool.path }, options)
+        const decoded =
+          quick && !mustDecode ? quick : await this.#decode(spool, { path: spool.path, type, picture }, options)
+        findings.placeholder = quick ?? decoded
       } catch (err) {
         if (err instanceof AttacheError && err.code === 'internal') throw err
         findings.failure = err
@@ -110,8 +115,10 @@ export class Examiner {
   /** Gives the placeholder. */
   async #decode(spool: Spool, upload: PictureFile, options: RunOptions): Promise<string> {
     const { renderer, settings } = this.needs
-    const source = conversionOf(upload.type, upload.picture) ? await this.#convert(spool, upload, options) : upload
-    const sizes = settings.workingCopies ? copySizesOf(upload.type, upload.picture) : []
+    const { type, picture } = upload
+    const sizes = settings.workingCopies ? copySizesOf(type, picture) : []
+    const isConverted = conversionOf(type, picture) && !(sizes.length && copiesFromOriginal(type))
+    const source = isConverted ? await this.#convert(spool, upload, options) : upload
     // A narrow picture fits both boxes at one size.
     const byName = new Map(sizes.map((size) => [copyName(size), size]))
     const copies = [...byName].map(([name, size]) => ({ ...size, path: spool.derivedPath(name) }))

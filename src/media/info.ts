@@ -14,6 +14,7 @@ import type { FactFinder, Facts } from './facts'
 import { FACTS_NOTE } from './facts'
 import type { PictureSources } from './picture-sources'
 import { stepsFrom } from './questions'
+import { placeholderFromThumbnail } from './thumbnails'
 import { copySizesOf } from './working-copies'
 
 interface Needs {
@@ -72,9 +73,13 @@ async function placeholderOf(
   const steps = [...copySizesOf(type, picture), sizeFor(picture, PLACEHOLDER_BOX)]
   const make = (source: Source): Promise<string> =>
     renderer.run({ kind: 'placeholder', source, sizes: stepsFrom(source, steps) }, { signal: production.signal })
+  const { signal } = production
   return renderer
     .withPlaceInQueue(
-      () => sources.withCopy(page, steps.at(-1) as Size, make) ?? sources.withOriginal(page, production, make),
+      async () =>
+        (await placeholderFromThumbnail(renderer, { type, picture, path: () => production.source() }, { signal })) ??
+        sources.withCopy(page, steps.at(-1) as Size, signal, make) ??
+        sources.withOriginal(page, production, make),
     )
     .catch((error: unknown) =>
       isTooCostly(error) ? undefined : facts.rethrowUnlessUndecodable(error, file.path, type),

@@ -9,7 +9,7 @@ import { conversionName, conversionTask, convertedFile, sideFor } from './conver
 import { rangesOf } from './facts'
 import type { Refusals } from './refusals'
 import type { Videos } from './videos'
-import { workingCopyFor } from './working-copies'
+import { copiesFromOriginal, copyName, copySizesOf, isEnough, workingCopyFor } from './working-copies'
 
 /** One page or frame of a file that has a picture. */
 export interface Page {
@@ -29,7 +29,7 @@ interface Needs {
   settings: Pick<Settings, 'limits' | 'workingCopies'>
 }
 
-/** A conversion that failed has this and the reason as its note, so that the file is not decoded again. */
+/** A conversion or a copy that failed has this and the reason as its note, so that the file is not decoded again. */
 const FAILED = 'undecodable: '
 
 /** Finds the quickest source from which a renderer can get a page's pixels. */
@@ -40,10 +40,23 @@ export class PictureSources {
   withCopy<T>(
     { file, type, picture, page }: Page,
     needed: Size,
+    signal: AbortSignal,
     use: (source: RawFile) => Promise<T>,
   ): Promise<T> | undefined {
-    const copy = this.needs.settings.workingCopies && page === 1 && workingCopyFor(file, type, picture, needed)
-    return copy ? copy.cached.withPath((path) => use({ path, width: copy.width, height: copy.height })) : undefined
+    if (!this.needs.settings.workingCopies || page !== 1) return undefined
+    const copy = workingCopyFor(file, type, picture, needed)
+    if (copy) return copy.cached.withPath((path) => use({ path, width: copy.width, height: copy.height }))
+    const [largest] = copySizesOf(type, picture)
+    if (!copiesFromOriginal(type) || !largest || !isEnough(largest, needed)) return undefined
+    const write = async ({ source, path, signal }: Production): Promise<undefined> => {
+      const task = {
+        kind: 'copy',
+        source: { path: await source(), type, picture },
+        copy: { ...largest, path },
+      } as const
+      await this.needs.renderer.run(task, { signal })
+    }
+    return this.#withDerived(file, copyName(largest), signal, write, (path) => use({ ...largest, path }))
   }
 
   /**
@@ -78,15 +91,28 @@ export class PictureSources {
   }
 
   /** Runs `use` on the derived file of this name. `write` makes it, and gives its type. */
-  async #withConversion<T>(
+  #withConversion<T>(
     { file, picture }: Page,
     name: string,
     production: Production,
     use: (source: PictureFile) => Promise<T>,
     write: (production: Production) => Promise<string>,
   ): Promise<T> {
+    return this.#withDerived(file, name, production.signal, write, (path, type) =>
+      use(convertedFile(path, type as string, picture)),
+    )
+  }
+
+  /** `write` gives the derived file's note. */
+  async #withDerived<T>(
+    file: FileVersion,
+    name: string,
+    signal: AbortSignal,
+    write: (production: Production) => Promise<string | undefined>,
+    use: (path: string, note: string | undefined) => Promise<T>,
+  ): Promise<T> {
     const { refusals } = this.needs
-    const convert: Producer = async (making) => {
+    const make: Producer = async (making) => {
       try {
         return { note: await write(making) }
       } catch (error) {
@@ -94,11 +120,11 @@ export class PictureSources {
         throw error
       }
     }
-    const converted = await refusals.unlessRefused(file, name, () => file.derive(name, convert, production.signal))
-    const note = converted.note as string
-    return converted.withPath(async (path) => {
-      if (note.startsWith(FAILED)) throw new Undecodable(note.slice(FAILED.length))
-      return use(convertedFile(path, note, picture))
+    const made = await refusals.unlessRefused(file, name, () => file.derive(name, make, signal))
+    const { note } = made
+    return made.withPath(async (path) => {
+      if (note?.startsWith(FAILED)) throw new Undecodable(note.slice(FAILED.length))
+      return use(path, note)
     })
   }
 }

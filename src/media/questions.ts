@@ -65,5 +65,5 @@ export async function findAnswer(
       height: down(height) || 1,
     }))
   }
-  return sources.withCopy(of, all.at(-1) as Size, look) ?? sources.withOriginal(of, production, look)
+  return sources.withCopy(of, all.at(-1) as Size, production.signal, look) ?? sources.withOriginal(of, production, look)
 }

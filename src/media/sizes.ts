@@ -120,6 +120,14 @@ export class Sizes {
     }
   }
 
+  /** Makes the working copy of a file whose upload left none, if it is of a kind that gets one later. */
+  async prepareCopy(file: FileVersion, signal: AbortSignal): Promise<void> {
+    const { type, picture } = await this.#factsOf(file, signal)
+    if (!picture) return
+    checkSource(picture, this.needs.settings.limits)
+    await this.#sources.withCopy({ file, type, picture, page: 1 }, { width: 1, height: 1 }, signal, async () => {})
+  }
+
   async #open(
     file: FileVersion,
     { type, picture }: Facts,
@@ -183,7 +191,7 @@ export class Sizes {
       return {}
     }
     return (
-      this.#sources.withCopy(page, sizeNeededFor(plan), resize) ??
+      this.#sources.withCopy(page, sizeNeededFor(plan), production.signal, resize) ??
       this.#sources.withOriginal(page, production, resize, plan.edits ? undefined : plan)
     )
   }

@@ -67,6 +67,11 @@ export class Views {
     )
   }
 
+  prepareCopy(view: View, signal: AbortSignal): Promise<void> {
+    this.throwIfGone(view)
+    return view.host.cache.use(view.path, (file) => this.needs.sizes.prepareCopy(file, signal))
+  }
+
   /** Whether a view that hides the location must send other bytes than the store's. Throws if it may send none. */
   examine(view: View, signal: AbortSignal | undefined): Promise<{ hasLocation: boolean; size: number }> {
     return view.host.cache.use(view.path, async (file) => {

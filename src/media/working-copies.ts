@@ -16,6 +16,15 @@ export function copySizesOf(type: string, picture: Picture): Size[] {
   return BOXES.map((box) => sizeFor(picture, box))
 }
 
+/**
+ * Whether a file of this type is quicker to shrink than to convert. Any node then makes its largest copy at first need, and
+ * converts it only for a size that is larger.
+ */
+export const copiesFromOriginal = (type: string): boolean => decoderFor(type)?.shrink !== undefined
+
+export const isEnough = (copy: Size, needed: Size): boolean =>
+  copy.width >= needed.width && copy.height >= needed.height
+
 /** The smallest cached copy that is at least as large as `needed`. */
 export function workingCopyFor(
   file: FileVersion,
@@ -24,8 +33,9 @@ export function workingCopyFor(
   needed: Size,
 ): (Size & { cached: CachedFile }) | undefined {
   for (const size of copySizesOf(type, picture).reverse()) {
-    const cached = size.width >= needed.width && size.height >= needed.height && file.peek(copyName(size))
-    if (cached) return { ...size, cached }
+    const cached = isEnough(size, needed) && file.peek(copyName(size))
+    // One with a note stands for a decode that failed.
+    if (cached && !cached.note) return { ...size, cached }
   }
   return undefined
 }

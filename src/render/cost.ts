@@ -76,6 +76,10 @@ export function costOf(task: Task): Cost {
     sourceBytes:
       (picture?.decodeBytes ?? 0) + (isDrawing && task.kind === 'trim' ? 0 : extraSourceBytes(task, picture, frames)),
     resultBytes: result.bytes,
-    slow: isDrawing || task.kind === 'convert' || sourcePixels + result.pixels > SLOW_PIXELS,
+    slow:
+      isDrawing ||
+      task.kind === 'convert' ||
+      Boolean(picture && decoderFor(type)?.shrink) ||
+      sourcePixels + result.pixels > SLOW_PIXELS,
   }
 }

@@ -90,6 +90,17 @@ const TASKS = {
     return { placeholder: await placeholderOf(last as Pixels), written }
   },
 
+  /** One working copy, which is written at its `path`. */
+  async copy({ source, copy }: { source: PictureFile; copy: RawFile }, seconds: number): Promise<void> {
+    await writeFile(copy.path, (await shrunk(source, [copy], seconds)).data)
+  },
+
+  /** The placeholder, of this size, if the file has a thumbnail to make it from. */
+  async thumbnailPlaceholder({ source, size }: { source: TypedFile; size: Size }): Promise<string | undefined> {
+    const image = await decoderOf(source).thumbnail?.(source)
+    return image && placeholderOf(await pixelsOf(image.resize(size.width, size.height, { fit: 'fill' })))
+  },
+
   /** The placeholder alone, of the source once it is shrunk through `sizes`. */
   placeholder: async ({ source, sizes }: { source: Source; sizes: Size[] }, seconds: number): Promise<string> =>
     placeholderOf(await shrunk(source, sizes, seconds)),

@@ -5,6 +5,7 @@ import type { Logger } from '../defog/logger'
 import { publicError } from '../http/failures'
 import { View } from '../media/view'
 import type { Views } from '../media/views'
+import { copiesFromOriginal } from '../media/working-copies'
 import type { Preset } from '../protocol/presets'
 import type { Receipt } from '../protocol/receipts'
 import { type Transform, transformOf } from '../protocol/transform'
@@ -33,7 +34,10 @@ function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
   return [...asked.values()].sort((a, b) => (a.format ?? 'z').localeCompare(b.format ?? 'z'))
 }
 
-/** Makes the sizes of eager presets after an upload: one at a time, and only while the renderers have nothing else to do. */
+/**
+ * Makes the sizes of eager presets after an upload, and the working copy of a picture that got its receipt without one.
+ * It makes one at a time, and only while the renderers have nothing else to do.
+ */
 export class EagerSizes {
   readonly #waiting: { host: Host; receipt: Receipt; done(): void }[] = []
   readonly #closing = new AbortController()
@@ -44,9 +48,14 @@ export class EagerSizes {
   /** A file that finds the queue full gets its sizes when they are asked for, as any other. */
   add(host: Host, receipt: Receipt): void {
     const hasEager = [...host.presets.values()].some(({ definition }) => definition.eager)
-    if (!hasEager || !receipt.geometry || this.#waiting.length >= MAX_WAITING) return
+    if (
+      !(hasEager || copiesFromOriginal(receipt.content_type)) ||
+      !receipt.geometry ||
+      this.#waiting.length >= MAX_WAITING
+    )
+      return
     const made = new Promise<void>((done) => this.#waiting.push({ host, receipt: { ...receipt }, done }))
-    this.needs.afterReply.add(made, { mayDelayReply: host.storeSizes })
+    this.needs.afterReply.add(made, { mayDelayReply: hasEager && host.storeSizes })
     this.#working ??= this.#work()
   }
 
@@ -65,28 +74,41 @@ export class EagerSizes {
     await sleep(PAUSE_MS, undefined, { ref: false, signal }).catch(() => {})
     for (let next = this.#waiting.shift(); next && !signal.aborted; next = this.#waiting.shift()) {
       const { host, receipt } = next
+      const { path } = receipt
+      if (copiesFromOriginal(receipt.content_type)) {
+        await this.#whenIdle()
+          .then(() => this.needs.views.prepareCopy(new View(host, path, undefined), signal))
+          .catch((err: unknown) => this.#log({ path, err }, 'could not make a working copy'))
+      }
       for (const { definition } of host.presets.values()) {
         if (!definition.eager) continue
-        await this.#make(host, receipt, definition).catch((err: unknown) => {
-          // The file may have been deleted, or be too large.
-          const level = signal.aborted || publicError(err).status < 500 ? 'debug' : 'warn'
-          this.needs.logger[level](
-            { path: receipt.path, preset: definition.name, err },
-            'could not make an eager preset',
-          )
-        })
+        await this.#make(host, receipt, definition).catch((err: unknown) =>
+          this.#log({ path, preset: definition.name, err }, 'could not make an eager preset'),
+        )
       }
       next.done()
     }
     this.#working = undefined
   }
 
+  /** It is no fault of ours if the file was deleted, or is too large. */
+  #log(fields: { path: string; preset?: string; err: unknown }, message: string): void {
+    const isExpected = this.#closing.signal.aborted || publicError(fields.err).status < 500
+    this.needs.logger[isExpected ? 'debug' : 'warn'](fields, message)
+  }
+
+  async #whenIdle(): Promise<void> {
+    const { renderer } = this.needs
+    const { signal } = this.#closing
+    while (renderer.running + renderer.waiting > 0) await sleep(PAUSE_MS, undefined, { ref: false, signal })
+    signal.throwIfAborted()
+  }
+
   async #make(host: Host, receipt: Receipt, preset: Preset): Promise<void> {
-    const { views, renderer } = this.needs
+    const { views } = this.needs
     const { signal } = this.#closing
     for (const asked of viewsOf(receipt, preset)) {
-      while (renderer.running + renderer.waiting > 0) await sleep(PAUSE_MS, undefined, { ref: false, signal })
-      signal.throwIfAborted()
+      await this.#whenIdle()
       const transform = sizeAskedFor(host, asked, false) as Transform
       await views.prepare(new View(host, receipt.path, { transform, accepted: ['avif', 'webp'] }), signal)
     }

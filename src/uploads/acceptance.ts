@@ -21,12 +21,16 @@ export function checkType(host: Host, grant: CheckedGrant, type: string): void {
   }
 }
 
+/** Whether a file of this type is admitted only as a `picture/`, which must decode. */
+export const mustDecode = (host: Host, grant: CheckedGrant, type: string): boolean =>
+  !(accepts(host.accept, type) && accepts(grant.accept, type))
+
 /** For a file that has passed `checkType`, and been examined. Only a fault of the file itself is called one. */
 export function checkDecoded(host: Host, grant: CheckedGrant, findings: Findings, limits: PixelLimits): void {
   const { type, picture, placeholder, failure } = findings
   // A container's tracks may be listed at its end, and say otherwise than its start did.
   checkType(host, grant, type)
-  if (placeholder || (accepts(host.accept, type) && accepts(grant.accept, type))) return
+  if (placeholder || !mustDecode(host, grant, type)) return
   if (failure && !(failure instanceof Undecodable)) throw failure
   if (picture) checkSource(picture, limits)
   throw new AttacheError('type_not_accepted', 'The picture is damaged, or of a kind that cannot be shown.', {

@@ -13,7 +13,7 @@ import { nameOf } from '../protocol/paths'
 import { decoderFor } from '../render/decoders'
 import type { Host } from '../storage/host'
 import { isGzip } from '../util/gzip'
-import { checkDecoded, checkType } from './acceptance'
+import { checkDecoded, checkType, mustDecode } from './acceptance'
 import { acceptedType, maxBytesOf } from './incoming'
 
 /** A whole upload that waits in the store. */
@@ -59,7 +59,9 @@ export async function judgeStaged(
     await spool.fill(content, Infinity, size).finally(() => content.return(undefined))
     await noteEncoding(spool, type)
   }
-  const findings = await examiner.examine(spool, type, path, async () => ranges)
+  const findings = await examiner.examine(spool, type, path, async () => ranges, {
+    mustDecode: mustDecode(host, grant, type),
+  })
   // A container's tracks may say otherwise than its start did.
   checkType(host, grant, findings.type)
   checkDecoded(host, grant, findings, settings.limits)

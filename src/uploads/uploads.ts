@@ -16,7 +16,7 @@ import type { Receipt } from '../protocol/receipts'
 import type { Host } from '../storage/host'
 import { aborted, type Chunks } from '../util/chunks'
 import { accept } from './accept'
-import { checkDecoded } from './acceptance'
+import { checkDecoded, mustDecode } from './acceptance'
 import { type Incoming, readStart, type Upload } from './incoming'
 import { judgeStaged, type StagedFile } from './judge-staged'
 import type { StoreWriter } from './store-writer'
@@ -54,7 +54,10 @@ export class Uploads {
       const inStore = async (): Promise<Ranges> =>
         rangesInStore(path, (await writing).size, async (range) => (await host.store.read(path, { range }))?.body)
       const [examined, written] = await Promise.allSettled([
-        examiner.examine(spool, type, path, inStore, context.request?.signal),
+        examiner.examine(spool, type, path, inStore, {
+          signal: context.request?.signal,
+          mustDecode: mustDecode(host, upload.grant, type),
+        }),
         writing,
       ])
       try {
@@ -99,7 +102,9 @@ export class Uploads {
     return this.#spooled(host, upload, async (incoming, spool) => {
       const staged = async (): Promise<Ranges> =>
         rangesInStore(path, size, async (range) => Readable.from(content(range)))
-      const findings = await examiner.examine(spool, incoming.type, path, staged)
+      const findings = await examiner.examine(spool, incoming.type, path, staged, {
+        mustDecode: mustDecode(host, grant, incoming.type),
+      })
       checkDecoded(host, grant, findings, settings.limits)
       const key = `${host.name} ${path}`
       this.#unstored.set(key, content)

@@ -1,3 +1,4 @@
+import type { Sharp } from 'sharp'
 import { parseGeometry, type Size, sizeFor } from '../../protocol/geometry'
 import type { Region } from '../../protocol/operations/crop'
 import type { PictureFile } from '../picture'
@@ -8,19 +9,24 @@ import { withoutBorder } from './border'
 /** A drawing's border is looked for at this size. */
 const DRAWING_BOX = parseGeometry('2048x2048')
 
+const stretched = (image: Sharp, { width, height }: Size): Sharp => image.resize(width, height, { fit: 'fill' })
 const wholeOf = ({ width, height }: Size): Region => ({ left: 0, top: 0, width, height })
+
+/** The whole source at this size, by its decoder's own means if it has any. */
+async function openAt(source: Source, size: Size): Promise<Sharp> {
+  if ('type' in source) {
+    const { draw, shrink } = decoderOf(source)
+    if (draw) return draw(source, { page: source.picture, region: wholeOf(source.picture), size })
+    if (shrink) return shrink(source, size)
+  }
+  return stretched(await openSource(source), size)
+}
 
 /** Shrinks a picture to each size in turn, and gives each result. The same source and sizes give the same pixels on every node. */
 export async function* shrinkThrough(source: Source, sizes: Size[], seconds: number): AsyncGenerator<Pixels> {
   let last: Pixels | undefined
   for (const size of sizes) {
-    const drawn =
-      !last &&
-      'type' in source &&
-      decoderOf(source).draw?.(source, { page: source.picture, region: wholeOf(source.picture), size })
-    const image = drawn
-      ? await drawn
-      : (await (last ? openPixels(last) : openSource(source))).resize(size.width, size.height, { fit: 'fill' })
+    const image = last ? stretched(await openPixels(last), size) : await openAt(source, size)
     last = await pixelsOf(image.timeout({ seconds }))
     yield last
   }

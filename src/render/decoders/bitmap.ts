@@ -1,30 +1,36 @@
 import type { Sharp } from 'sharp'
 import type { Size } from '../../protocol/geometry'
+import { hasTransparency } from '../flatness'
+import type { Pixels } from '../pixels'
 import { openWithSharp } from './raster'
 
-/** Red, green, blue and alpha, row by row. */
+/** Red, green, blue and alpha, row by row. With three `channels` it has no alpha. */
 export interface Bitmap extends Size {
   data: Uint8Array | Uint8ClampedArray
+  channels?: Pixels['channels']
 }
 
 const [SHORT, LONG, BYTES] = [3, 4, 7]
 const STRIP_ROWS = 16
 
+type Tag = [tag: number, type: number, values: ArrayLike<number>]
+
 /** The plainest file in which sharp takes pixels together with their colour profile. */
-function tiffOf({ data, width, height }: Bitmap, icc: Uint8Array): Buffer {
-  const stripBytes = width * 4 * STRIP_ROWS
+function tiffOf({ data, width, height, channels = 4 }: Bitmap, icc: Uint8Array): Buffer {
+  const stripBytes = width * channels * STRIP_ROWS
   const starts = Array.from({ length: Math.ceil(height / STRIP_ROWS) }, (_, strip) => strip * stripBytes)
-  const tags: [tag: number, type: number, values: ArrayLike<number>][] = [
+  const notPremultiplied: Tag[] = channels === 4 ? [[338, SHORT, [2]]] : []
+  const tags: Tag[] = [
     [256, LONG, [width]],
     [257, LONG, [height]],
-    [258, SHORT, [8, 8, 8, 8]],
+    [258, SHORT, Array(channels).fill(8)],
     [259, SHORT, [1]], // not compressed
     [262, SHORT, [2]], // RGB
     [273, LONG, starts.map((start) => 8 + start)],
-    [277, SHORT, [4]],
+    [277, SHORT, [channels]],
     [278, LONG, [STRIP_ROWS]],
     [279, LONG, starts.map((start) => Math.min(stripBytes, data.length - start))],
-    [338, SHORT, [2]], // alpha, not premultiplied
+    ...notPremultiplied,
     [34675, BYTES, icc],
   ]
 
@@ -55,16 +61,11 @@ function tiffOf({ data, width, height }: Bitmap, icc: Uint8Array): Buffer {
 
 const bytesOf = (data: Bitmap['data']): Buffer => Buffer.from(data.buffer, data.byteOffset, data.byteLength)
 
-function hasTransparency({ data }: Bitmap): boolean {
-  for (let at = 3; at < data.length; at += 4) if (data[at] !== 255) return true
-  return false
-}
-
 /** Hands pixels that another library decoded to sharp. */
 export async function openBitmap(bitmap: Bitmap, icc?: Uint8Array): Promise<Sharp> {
-  const { data, width, height } = bitmap
+  const { data, width, height, channels = 4 } = bitmap
   const image = await (icc
     ? openWithSharp(tiffOf(bitmap, icc))
-    : openWithSharp(bytesOf(data), { raw: { width, height, channels: 4 } }))
-  return hasTransparency(bitmap) ? image : image.removeAlpha()
+    : openWithSharp(bytesOf(data), { raw: { width, height, channels } }))
+  return hasTransparency({ data: bytesOf(data), width, height, channels }) ? image : image.removeAlpha()
 }

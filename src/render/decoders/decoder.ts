@@ -2,7 +2,7 @@ import { open, readFile, stat } from 'node:fs/promises'
 import type { Sharp } from 'sharp'
 import type { Size } from '../../protocol/geometry'
 import type { Region } from '../../protocol/operations/crop'
-import type { Picture, TypedFile } from '../picture'
+import type { Picture, PictureFile, TypedFile } from '../picture'
 
 export interface DecodeOptions {
   /** All frames, in place of the first. */
@@ -29,6 +29,10 @@ export interface Decoder {
   draw?(file: TypedFile, part: Part): Promise<Sharp>
   /** It is slow, so a file is converted once, and its sizes are cut from that. A photo may be converted to JPEG. */
   convert?: 'photo' | 'lossless'
+  /** Gives the picture at a smaller size, quicker than its conversion is made. Its working copies then come from this. */
+  shrink?(file: PictureFile, size: Size): Promise<Sharp>
+  /** The small picture that the file carries of itself, if it has one that is fit for a placeholder. */
+  thumbnail?(file: TypedFile): Promise<Sharp | undefined>
   /** Reads the header only. */
   probe(file: TypedFile): Promise<Picture>
   /** Gives the upright picture. */

@@ -1,10 +1,12 @@
 // A renderer process. The build makes this one file, `renderer.cjs`. Its argument is the most memory that it may take.
 import { isMainThread, workerData } from 'node:worker_threads'
 import { useAssetFolder } from '../../assets'
+import { drawTiles, type TileWork } from '../decoders/heic/tiles'
 import { failureOf } from '../failures'
 import { loadSharp } from '../libraries'
 import { type Outcome, runTask } from '../tasks'
 import type { FromRenderer, ToRenderer } from './messages'
+import { allowThreads, type ThreadData } from './threads'
 import { die, startWatchdog, watch } from './watchdog'
 
 const GARBAGE_BYTES = 16 << 20
@@ -26,10 +28,9 @@ async function getReady(): Promise<Outcome> {
 
 function serve(): void {
   const setBusy = startWatchdog(process.argv[1] as string, Number(process.argv[2]))
+  allowThreads(process.argv[1] as string)
   // A terminal or a service manager signals the whole group. The host may want to finish its requests first.
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {})
-  // Decoders report damaged files on the console, and the standard output is the watchdog's.
-  console.log = console.info = console.error
   process.on('disconnect', die).on('error', die)
   process.on('message', async (message: ToRenderer) => {
     if ('assets' in message) {
@@ -41,9 +42,18 @@ function serve(): void {
     setBusy(false)
     answer(outcome)
     // The heap is tiny, so the runtime would let hundreds of megabytes of dead pictures pile up before it collected them.
-    if (process.memoryUsage().external > GARBAGE_BYTES) globalThis.gc?.()
+    const { external, arrayBuffers } = process.memoryUsage()
+    if (Math.max(external, arrayBuffers) > GARBAGE_BYTES) globalThis.gc?.()
   })
 }
 
+function helpDecode({ work, assets }: ThreadData<TileWork>): void {
+  useAssetFolder(assets)
+  drawTiles(work)
+}
+
+// Decoders report damaged files on the console, and the standard output is the watchdog's.
+console.log = console.info = console.error
 if (isMainThread) serve()
+else if ('work' in workerData) helpDecode(workerData)
 else watch(workerData)

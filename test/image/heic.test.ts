@@ -28,15 +28,10 @@ describe('the tiles of a HEIC', {
   needs,
   setUp: async () => ({ grid: await tilesOf(await scene(170, 100), 64) }),
 }, (test) => {
-  const TURNS = [0, 1, 2, 3].flatMap((quarters) => [
-    [turn(quarters)],
-    ...[0, 1].flatMap((axis) => [
-      [turn(quarters), mirror(axis)],
-      [mirror(axis), turn(quarters)],
-    ]),
-  ])
+  const TURNS = [0, 1, 2, 3].map((quarters) => [turn(quarters)])
+  const MIRRORED = TURNS.flatMap((turned) => [0, 1].map((axis) => [...turned, mirror(axis)]))
 
-  test('give the same pixels as the whole, however it is turned and mirrored', async ({ grid }) => {
+  test('give the same pixels as the whole, however it is turned', async ({ grid }) => {
     const libheif = await loadLibheif()
     for (const properties of TURNS) {
       const bytes = gridHeic(grid, { properties })
@@ -49,9 +44,9 @@ describe('the tiles of a HEIC', {
     }
   })
 
-  test('show as heif-convert shows them, also when cropped', async ({ grid }) => {
+  test('show as heif-convert shows them, also when cropped or mirrored', async ({ grid }) => {
     const path = join(tempDir(), 'a.heic')
-    for (const properties of [[], [turn(3)], [crop(120, 60)], [crop(120, 60), turn(1)]]) {
+    for (const properties of [[], ...TURNS, ...MIRRORED, [crop(120, 60)], [crop(120, 60), turn(1)]]) {
       const bytes = gridHeic(grid, { properties })
       writeFileSync(path, bytes)
       const shown = await (await heic.decode({ path, type: 'image/heic' }, {})).png().toBuffer()

@@ -50,7 +50,7 @@ export function itemsOf(read: ReadAt): Items {
 
 export const hasThumbnail = (read: ReadAt): boolean => boxNamed(itemsOf(read).references, 'thmb') !== undefined
 
-/** Whether the primary image is made of tiles, and is at most turned. libheif misplaces the tiles of some that are mirrored. */
+/** Whether the primary image is made of tiles, and is at most turned, as a phone's is. Any other is decoded whole. */
 export function isPlainGrid(read: ReadAt): boolean {
   const { primary, firstTile, propertiesOf } = itemsOf(read)
   const changesOf = (item: number): string =>

@@ -89,13 +89,11 @@ export class HeifFile {
   tiling(): Tiling {
     this.#check('image_handle_get_image_tiling', this.primary, 1, this.#result)
     const field = (at: number): number => this.#number(at)
-    return {
-      columns: field(1),
-      rows: field(2),
-      tile: { width: field(3), height: field(4) },
-      top: field(7),
-      left: field(8),
-    }
+    const [columns, rows, tile] = [field(1), field(2), { width: field(3), height: field(4) }]
+    const { width, height } = this.sizeOf(this.primary)
+    // libheif's offsets say on which side the tiles reach past the picture, but count the part that is inside.
+    const [top, left] = [field(7) && rows * tile.height - height, field(8) && columns * tile.width - width]
+    return { columns, rows, tile, top, left }
   }
 
   drawWhole(handle: number, canvas: Canvas): void {

@@ -30,7 +30,7 @@ export function drawTiles({ libheif, bytes, tiling, canvas, counts }: TileWork, 
 
 function covers({ columns, rows, tile, top, left }: Tiling, { width, height }: Canvas): boolean {
   const reaches = (count: number, side: number, outside: number, whole: number): boolean =>
-    outside < side && count === Math.ceil((outside + whole) / side)
+    outside >= 0 && outside < side && count === Math.ceil((outside + whole) / side)
   return reaches(columns, tile.width, left, width) && reaches(rows, tile.height, top, height)
 }
 

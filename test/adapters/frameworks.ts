@@ -35,8 +35,8 @@ function plainApp(command, file, extras, env) {
   }
 }
 
-export function nextSource(nextConfig = {}, cwd = installPacked(NEXT)) {
-  cpSync(join(APPS, 'next'), cwd, { recursive: true })
+export function nextSource(nextConfig = {}, cwd = installPacked(NEXT), app = 'next') {
+  cpSync(join(APPS, app), cwd, { recursive: true })
   cpSync(join(APPS, 'attache.mjs'), join(cwd, 'attache.mjs'))
   writeFileSync(join(cwd, 'package.json'), '{}')
   writeFileSync(join(cwd, 'next.config.mjs'), `export default ${JSON.stringify(nextConfig)}`)
@@ -52,6 +52,14 @@ export async function buildNext(cwd, flags = []) {
 
 const node = () => process.execPath
 
+export const startNext = (cwd, env) => serve(node(), [NEXT_BIN, 'start', '-H', '127.0.0.1', '-p', 'PORT'], { cwd, env })
+
+const nextApp = (app) => async () => {
+  const cwd = nextSource({}, undefined, app)
+  await buildNext(cwd)
+  return (config) => startNext(cwd, envFor(config))
+}
+
 /** Each installs its app beside the packed package, and gives a function that starts it with a configuration. */
 export const FRAMEWORKS = {
   'Express 4': plainApp(node, 'express.mjs', ['express4'], { EXPRESS: 'express4' }),
@@ -59,11 +67,8 @@ export const FRAMEWORKS = {
   'Node 24': plainApp(() => which('node24'), 'express.mjs', ['express']),
   Koa: plainApp(node, 'koa.mjs', ['koa', 'koa-mount']),
   Bun: plainApp(() => which('bun'), 'bun.mjs', []),
-  async 'Next.js'() {
-    const cwd = nextSource()
-    await buildNext(cwd)
-    return (config) => serve(node(), [NEXT_BIN, 'start', '-H', '127.0.0.1', '-p', 'PORT'], { cwd, env: envFor(config) })
-  },
+  'Next.js': nextApp('next'),
+  'Next.js Pages Router': nextApp('next-pages'),
 }
 
 /** The input, from a server component and from a client one. */

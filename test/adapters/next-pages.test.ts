@@ -1,0 +1,3 @@
+import { contractThrough } from './contract'
+
+contractThrough('Next.js Pages Router')

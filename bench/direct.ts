@@ -17,7 +17,7 @@ import { startCli } from '../test/support/processes'
 import { KEYS, startMinio } from '../test/support/services'
 import { ROOT, tempDir } from '../test/support/suite'
 import { link } from './link'
-import { interleaved, median, ratios, report, spread, timed } from './measure'
+import { interleaved, median, meter, ratios, report, spread, timed } from './measure'
 
 const MEBIBYTES = Number(process.env.DIRECT_MIB ?? 1024)
 const TURNS = Number(process.env.DIRECT_TURNS ?? 5)
@@ -90,6 +90,7 @@ export async function directUpload() {
     return ms
   }
   const throughAttache = () => host.bytes() + bucket.bytes((opening) => !opening.includes('Chrome'))
+  const cost = meter(program)
   const time = await interleaved(TURNS, {
     plain: (turn) => measure(() => plain(`plain-${turn}`, part_size)),
     ours: () =>
@@ -106,12 +107,11 @@ export async function directUpload() {
   const seconds = (values) => `${(median(values) / 1000).toFixed(1)} s`
   const [ratio, most] = [ratios(time.plain, time.ours), Math.max(...moved) / 1e6]
   const work = `A ${MEBIBYTES === 1024 ? '1 GiB' : `${MEBIBYTES} MiB`} direct upload, with the bucket ${ROUND_TRIP_MS} ms away`
-  report(`${work}: bytes to and from attache`, `${most.toFixed(2)} MB`, 'under 5 MB', most < 5)
+  report(`${work}: bytes to and from attache`, `${most.toFixed(2)} MB`, { target: 'under 5 MB', met: most < 5, ours: cost(TURNS) })
   report(
     'The same, with its finish, against plain presigned parts',
     `${spread(ratio)}× as fast: ${seconds(time.ours)} to ${seconds(time.plain)}; the finish takes ${seconds(finishing)}`,
-    'at least 0.8×',
-    median(ratio) >= 0.8,
+{ target: 'at least 0.8×', met: median(ratio) >= 0.8 },
   )
   const sending = time.ours.map((ms, turn) => ms - finishing[turn])
   report(

@@ -6,33 +6,14 @@ import { api, SECRET, viewPath } from '../test/support/api'
 import { startCli } from '../test/support/processes'
 import { sleep, tempDir, which } from '../test/support/suite'
 import { get, hammer, inParallel, target } from './load'
-import { interleaved, mean, median, ratios, report, spread, timed } from './measure'
+import { costText, cpuOf, familyMemoryOf, interleaved, mean, median, meter, ratios, report, spread, timed } from './measure'
 import { nginx, peer } from './peers'
+import { perSecond, rates, sizeOf25Kb } from './rates'
 
 const TURNS = 15
 const ONE_HOST = { '*': { SECRET_KEY: SECRET } }
-const perSecond = (rates) => `${Math.round(median(rates)).toLocaleString('en')}/s`
 
-/** Uploads a photo, and finds the width at which it is nearest to 25 KB. */
-async function sizeOf25Kb(url, { bytes }) {
-  const { path } = await api(url).upload(bytes, 'photo.jpg')
-  let [width, body] = [400, undefined]
-  for (let step = 0; step < 4; step++) {
-    if (body) width = Math.round(width * Math.sqrt(25_000 / body.length))
-    body = (await get(url + viewPath(path, String(width)))).body
-  }
-  return { path, width, body, target: target(new URL(url + viewPath(path, String(width))).pathname, body) }
-}
-
-async function rates(turns, contenders, seconds = 1) {
-  const runs = Object.fromEntries(
-    Object.entries(contenders).map(([name, [origin, targets]]) => [name, () => hammer(origin, targets, { seconds })]),
-  )
-  await interleaved(4 / seconds, runs)
-  return interleaved(turns, runs)
-}
-
-export async function oneSize(photos) {
+export async function oneSize(photos, { isQuick }) {
   const [ours, FOLDER] = [await startCli({ vhosts: ONE_HOST }), tempDir()]
   const size = await sizeOf25Kb(ours.url, photos[0])
   writeFileSync(join(FOLDER, 'a.jpg'), size.body)
@@ -42,21 +23,20 @@ export async function oneSize(photos) {
     files: await peer('static', { FOLDER }),
     ...(which('nginx') && { nginx: await nginx(FOLDER) }),
   }
-  const others = Object.entries(peers).map(([name, { origin }]) => [name, [origin, [target('/a.jpg', size.body)]]])
-  const rate = await rates(TURNS * 4, { ours: [ours.url, [size.target]], ...Object.fromEntries(others) }, 0.25)
+  const others = Object.entries(peers).map(([name, program]) => [name, [program, [target('/a.jpg', size.body)]]])
+  const rate = await rates(isQuick ? TURNS : TURNS * 4, { ours: [ours, [size.target]], ...Object.fromEntries(others) }, 0.25)
   const [toBare, toFiles] = [ratios(rate.ours, rate.bare), ratios(rate.ours, rate.files)]
   report(
     'A cached 25 KB size, against bare `node:http`',
     `${spread(toBare)}×: ${perSecond(rate.ours)} to ${perSecond(rate.bare)}`,
-    'at least 0.8×',
-    median(toBare) >= 0.8,
+    { target: 'at least 0.8×', met: median(toBare) >= 0.8, ours: rate.ours.cost, theirs: rate.bare.cost },
   )
-  report('The same, against `express.static`', `${spread(toFiles, 1)}×: ${perSecond(rate.files)}`)
+  report('The same, against `express.static`', `${spread(toFiles, 1)}×: ${perSecond(rate.files)}`, { theirs: rate.files.cost })
   for (const [name, theirs] of [
     ['bare `node:http` that defers its writes too', rate.deferred],
     ['nginx with one worker', rate.nginx],
   ]) {
-    if (theirs) report(`The same, against ${name}`, `${spread(ratios(rate.ours, theirs))}×: ${perSecond(theirs)}`)
+    if (theirs) report(`The same, against ${name}`, `${spread(ratios(rate.ours, theirs))}×: ${perSecond(theirs)}`, { theirs: theirs.cost })
   }
 }
 
@@ -66,15 +46,18 @@ export async function preset(photos) {
     plain: { geometry: width },
     framed: { geometry: `${width}x${Math.round(width * 0.7)}#`, gravity: 'face' },
   }
-  const ours = await startCli({ vhosts: { '*': { SECRET_KEY: SECRET, PRESETS } } })
-  const { path } = await api(ours.url).upload(photos[0].bytes, 'photo.jpg')
-  const contender = async (url) => [ours.url, [target(url, (await get(ours.url + url)).body)]]
+  async function contender(geometry, query = '') {
+    const ours = await startCli({ vhosts: { '*': { SECRET_KEY: SECRET, PRESETS } } })
+    const { path } = await api(ours.url).upload(photos[0].bytes, 'photo.jpg')
+    const url = viewPath(path, geometry) + query
+    return [ours, [target(url, (await get(ours.url + url)).body)]]
+  }
   const rate = await rates(
     TURNS * 3,
     {
-      geometry: await contender(viewPath(path, String(width))),
-      plain: await contender(`${viewPath(path, 'plain')}?v=1a2b3c`),
-      framed: await contender(`${viewPath(path, 'framed')}?v=1a2b3c`),
+      geometry: await contender(String(width)),
+      plain: await contender('plain', '?v=1a2b3c'),
+      framed: await contender('framed', '?v=1a2b3c'),
     },
     0.25,
   )
@@ -83,22 +66,23 @@ export async function preset(photos) {
     ['framed', 'The same, for a preset that crops on faces'],
   ]) {
     const ratio = ratios(rate[name], rate.geometry)
-    report(work, `${spread(ratio)}×: ${perSecond(rate[name])}`, 'within 5%', median(ratio) >= 0.95)
+    report(work, `${spread(ratio)}×: ${perSecond(rate[name])}`, { target: 'within 5%', met: median(ratio) >= 0.95, ours: rate[name].cost, theirs: rate.geometry.cost })
   }
 }
 
 export async function adapters(photos) {
   const ours = await startCli({ vhosts: ONE_HOST })
-  const contenders = { ours: [ours.url, [(await sizeOf25Kb(ours.url, photos[0])).target]] }
-  for (const name of ['Express 5', 'Koa', 'Bun', 'Next.js']) {
-    const { url, origin } = await (await FRAMEWORKS[name]())({ vhosts: ONE_HOST })
-    contenders[name] = [origin, [(await sizeOf25Kb(url, photos[0])).target]]
+  const contenders = { ours: [ours, [(await sizeOf25Kb(ours.url, photos[0])).target]] }
+  for (const name of ['Express 5', 'Koa', 'Bun']) {
+    const program = await (await FRAMEWORKS[name]())({ vhosts: ONE_HOST })
+    contenders[name] = [program, [(await sizeOf25Kb(program.url, photos[0])).target]]
   }
   const { ours: own, ...others } = await rates(5, contenders)
   for (const [name, rate] of Object.entries(others))
     report(
       `A cached size through ${name}, against \`attache start\``,
       `${spread(ratios(rate, own))}×: ${perSecond(rate)}`,
+ { ours: rate.cost, theirs: own.cost },
     )
 }
 
@@ -121,8 +105,8 @@ export async function manySizes(photos) {
     theirs.push(target(`/${at}.jpg`, body))
   })
   const rate = await rates(TURNS, {
-    ours: [ours.url, mine],
-    files: [(await peer('static', { FOLDER })).origin, theirs],
+    ours: [ours, mine],
+    files: [await peer('static', { FOLDER }), theirs],
   })
   const timings = []
   for (let at = 0; at < 20_000; at += 40)
@@ -133,8 +117,7 @@ export async function manySizes(photos) {
   report(
     work,
     `${spread(ratio, 1)}×: ${perSecond(rate.ours)} to ${perSecond(rate.files)}`,
-    'at least 1.5×',
-    median(ratio) >= 1.5,
+{ target: 'at least 1.5×', met: median(ratio) >= 1.5, ours: rate.ours.cost, theirs: rate.files.cost },
   )
 
   // The same server, while every core resizes originals.
@@ -157,14 +140,13 @@ export async function manySizes(photos) {
     ['memory', mine.slice(0, 1)],
     ['disk', mine],
   ]) {
-    const latencies = []
+    const [latencies, cost] = [[], meter(ours)]
     await hammer(ours.url, targets, { seconds: 5, connections: 4, latencies })
     const p99 = latencies.sort((a, b) => a - b)[Math.floor(latencies.length * 0.99)]
     report(
       `Cached views from ${name} while every core resizes`,
       `p99 ${p99.toFixed(1)} ms, ${(p99 / median(alone)).toFixed(2)}× a 512-wide resize`,
-      'under 0.5×',
-      p99 < median(alone) / 2,
+{ target: 'under 0.5×', met: p99 < median(alone) / 2, ours: cost(latencies.length) },
     )
   }
   busy = false
@@ -187,9 +169,9 @@ async function filled(files) {
   const urls = paths.filter((_, at) => at % (paths.length / 5000) === 0).map((path) => viewPath(path, 'original'))
   /** A server that has just asked its store about each file, so that the next minute's views are all hits. */
   async function warm() {
-    const { url } = await startCli(settings)
-    await inParallel(32, [...urls, ...urls], (path) => get(url + path))
-    return [url, urls.map((path) => target(path, body))]
+    const program = await startCli(settings)
+    await inParallel(32, [...urls, ...urls], (path) => get(program.url + path))
+    return [program, urls.map((path) => target(path, body))]
   }
   async function ready() {
     let program
@@ -197,8 +179,9 @@ async function filled(files) {
       program = await startCli(settings)
       assert.equal((await get(program.url + viewPath(paths[0], 'original'))).headers['server-timing'], 'disk')
     })
+    const cost = costText(cpuOf(program.child.pid), familyMemoryOf(program.child.pid, 'VmHWM'))
     await program.stop()
-    return ms
+    return { ms, cost }
   }
   return { ready, warm }
 }
@@ -207,7 +190,8 @@ export async function growth() {
   const [small, large] = [await filled(10_000), await filled(100_000)]
   // Until what the store said during the filling is out of date, for both alike.
   const outdated = sleep(60_000)
-  const time = await interleaved(9, { small: small.ready, large: large.ready })
+  const starts = await interleaved(9, { small: small.ready, large: large.ready })
+  const time = { small: starts.small.map(({ ms }) => ms), large: starts.large.map(({ ms }) => ms) }
   await outdated
   const [few, many] = await Promise.all([small.warm(), large.warm()])
   // Two like servers need finer turns than unlike ones, and all must fit in that minute.
@@ -216,13 +200,11 @@ export async function growth() {
   report(
     '100,000 cached files against 10,000: hits on 5,000 of them',
     `${spread(faster)}×: ${perSecond(rate.large)} to ${perSecond(rate.small)}`,
-    'within 10%',
-    Math.abs(median(faster) - 1) <= 0.1,
+{ target: 'within 10%', met: Math.abs(median(faster) - 1) <= 0.1, ours: rate.large.cost, theirs: rate.small.cost },
   )
   report(
     'The same: from start to the first cached view',
     `${spread(slower)}×: ${median(time.large).toFixed(0)} ms`,
-    'at most 2×',
-    median(slower) <= 2,
+{ target: 'at most 2×', met: median(slower) <= 2, ours: starts.large.at(-1).cost, theirs: starts.small.at(-1).cost },
   )
 }

@@ -19,9 +19,9 @@ export async function putStream(url, blocks) {
 }
 
 /** One GET, which must succeed. Gives its body, its headers and the milliseconds that it took. */
-export async function get(url) {
+export async function get(url, headers) {
   const started = performance.now()
-  const [response] = await once(request(url, { agent }).end(), 'response')
+  const [response] = await once(request(url, { agent, headers }).end(), 'response')
   const chunks = []
   await once(
     response.on('data', (chunk) => chunks.push(chunk)),
@@ -40,8 +40,8 @@ export async function inParallel(count, items, work) {
   await Promise.all(Array.from({ length: count }, worker))
 }
 
-export const target = (path, body) => ({
-  request: Buffer.from(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`),
+export const target = (path, body, accept) => ({
+  request: Buffer.from(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n${accept ? `Accept: ${accept}\r\n` : ''}\r\n`),
   body,
 })
 

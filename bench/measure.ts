@@ -52,10 +52,10 @@ function procFile(pid, name) {
 /** The processes that this one has started, such as its renderers. Linux only. */
 export const childrenOf = (pid) => procFile(pid, `task/${pid}/children`).split(' ').filter(Boolean).map(Number)
 
-/** Resident memory of a process and its children together, in MB. Linux only. */
-export function familyMemoryOf(pid) {
+/** `memoryOf` a process and its children, added up. */
+export function familyMemoryOf(pid, field = 'VmRSS') {
   const kilobytes = [pid, ...childrenOf(pid)].map((each) =>
-    Number(/VmRSS:\s+(\d+)/.exec(procFile(each, 'status'))?.[1] ?? 0),
+    Number(new RegExp(`${field}:\\s+(\\d+)`).exec(procFile(each, 'status'))?.[1] ?? 0),
   )
   return (kilobytes.reduce((sum, each) => sum + each) * 1024) / 1e6
 }
@@ -79,8 +79,38 @@ export function cpuOf(pid) {
   return ticks.reduce((sum, each) => sum + Number(each), 0) * 10
 }
 
-/** Sets a flag in the exit code, so that a missed target cannot pass unnoticed. */
-export function report(work, result, target = '', met = true) {
-  console.log(`| ${work} | ${result} | ${target}${met ? '' : ': **missed**'} |`)
+function duration(ms) {
+  if (ms < 1) return `${(ms * 1000).toFixed(0)} µs`
+  return ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`
+}
+
+export const costText = (cpuMs, megabytes) => `${duration(cpuMs)}, ${megabytes.toFixed(0)} MB`
+
+/**
+ * Starts to watch a program and its renderers. The function that it gives tells their CPU time since then for each of
+ * `count` pieces of work, and the sum of their peaks of memory.
+ */
+export function meter({ child: { pid } }) {
+  const before = cpuOf(pid)
+  return (count = 1) => costText((cpuOf(pid) - before) / count, familyMemoryOf(pid, 'VmHWM'))
+}
+
+/**
+ * `interleaved`, for contenders that are `[program, work]`. Each one's results carry the `cost` of a piece of work,
+ * and `countOf` tells from the results how many pieces were done.
+ */
+export async function compared(turns, contenders, countOf = (results) => results.length) {
+  const entries = Object.entries(contenders)
+  const meters = entries.map(([, [program]]) => meter(program))
+  const results = await interleaved(turns, Object.fromEntries(entries.map(([name, [, work]]) => [name, work])))
+  for (const [at, [name]] of entries.entries()) results[name].cost = meters[at](countOf(results[name]))
+  return results
+}
+
+export const TABLE_HEAD = `| Work | Result | Target | Our CPU, memory | The peer's |\n${'| --- '.repeat(5)}|`
+
+/** Prints a row. It sets a flag in the exit code, so that a missed target cannot pass unnoticed. */
+export function report(work, result, { target = '', met = true, ours = '', theirs = '' } = {}) {
+  console.log(`| ${work} | ${result} | ${target}${met ? '' : ': **missed**'} | ${ours} | ${theirs} |`)
   if (!met) process.exitCode = 1
 }

@@ -7,7 +7,7 @@ import { startMinio } from '../test/support/services'
 import { eventually } from '../test/support/suite'
 import { link } from './link'
 import { get } from './load'
-import { interleaved, median, ratios, report, spread } from './measure'
+import { compared, interleaved, median, meter, ratios, report, spread } from './measure'
 
 const AWAY_MS = 20
 const GEOMETRY = '640'
@@ -35,14 +35,14 @@ export async function storedSizes(photos) {
   function compare(work, { stored, resized }, target) {
     const gains = ratios(resized, stored)
     const result = `${spread(gains, 1)}× as fast: ${median(stored).toFixed(0)} ms to ${median(resized).toFixed(0)} ms`
-    report(work, result, target && `at least ${target}×`, !target || median(gains) >= target)
+    report(work, result, { target: target && `at least ${target}×`, met: !target || median(gains) >= target, ours: stored.cost, theirs: resized.cost })
   }
 
   const [reader, resizer] = [await start(true), await start(false)]
   for (const node of [reader, resizer]) await view(node, paths.at(-1))
-  const running = await interleaved(paths.length - 1, {
-    stored: (turn) => view(reader, paths[turn]),
-    resized: (turn) => view(resizer, paths[turn]),
+  const running = await compared(paths.length - 1, {
+    stored: [reader, (turn) => view(reader, paths[turn])],
+    resized: [resizer, (turn) => view(resizer, paths[turn])],
   })
   compare(
     `A stored size on a node with nothing of the photo, the bucket ${AWAY_MS} ms away, against resizing`,
@@ -50,10 +50,17 @@ export async function storedSizes(photos) {
     TARGET,
   )
 
+  const costs = new Map()
   const firstView = (storeSizes) => async (turn) => {
     const node = await start(storeSizes)
-    return view(node, paths[turn]).finally(() => node.stop())
+    const cost = meter(node)
+    const ms = await view(node, paths[turn])
+    costs.set(storeSizes, cost())
+    await node.stop()
+    return ms
   }
   const fresh = await interleaved(photos.length, { stored: firstView(true), resized: firstView(false) })
+  fresh.stored.cost = costs.get(true)
+  fresh.resized.cost = costs.get(false)
   compare("The same as a process's first request, which loads the S3 SDK", fresh)
 }

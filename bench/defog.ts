@@ -45,12 +45,10 @@ async function memory() {
       options,
     ])
     assert.equal(code, 0, output)
-    report(
-      `1 GiB up and down, ${name}`,
-      `memory grows by ${Number(output).toFixed(0)} MB`,
-      'under 150 MB',
-      Number(output) < 150,
-    )
+    report(`1 GiB up and down, ${name}`, `memory grows by ${Number(output).toFixed(0)} MB`, {
+      target: 'under 150 MB',
+      met: Number(output) < 150,
+    })
   }
 }
 
@@ -94,12 +92,10 @@ async function opens() {
   ]) {
     const times = await interleaved(15, { small: small[kind], large: large[kind] })
     const ratio = ratios(times.large, times.small)
-    report(
-      `${name}, 100,000 files against 1,000`,
-      `${spread(ratio)}×, at ${median(times.large).toFixed(2)} ms`,
-      'at most 2×',
-      median(ratio) <= 2,
-    )
+    report(`${name}, 100,000 files against 1,000`, `${spread(ratio)}×, at ${median(times.large).toFixed(2)} ms`, {
+      target: 'at most 2×',
+      met: median(ratio) <= 2,
+    })
   }
   const times = await interleaved(5, { small: small.first, large: large.first })
   console.log(`Reading the ledger, once per process: ${spread(times.small, 0)} ms and ${spread(times.large, 0)} ms`)
@@ -143,8 +139,7 @@ async function snapshots(files = 1_000_000) {
   report(
     'The longest stall in a ledger snapshot of a million files',
     `${grown.toFixed(0)} ms, and ${restarted.toFixed(0)} ms after a restart`,
-    'under 50 ms',
-    Math.max(grown, restarted) < 50,
+    { target: 'under 50 ms', met: Math.max(grown, restarted) < 50 },
   )
 }
 

@@ -107,11 +107,15 @@ export async function directUpload() {
   const seconds = (values) => `${(median(values) / 1000).toFixed(1)} s`
   const [ratio, most] = [ratios(time.plain, time.ours), Math.max(...moved) / 1e6]
   const work = `A ${MEBIBYTES === 1024 ? '1 GiB' : `${MEBIBYTES} MiB`} direct upload, with the bucket ${ROUND_TRIP_MS} ms away`
-  report(`${work}: bytes to and from attache`, `${most.toFixed(2)} MB`, { target: 'under 5 MB', met: most < 5, ours: cost(TURNS) })
+  report(`${work}: bytes to and from attache`, `${most.toFixed(2)} MB`, {
+    target: 'under 5 MB',
+    met: most < 5,
+    ours: cost(TURNS),
+  })
   report(
     'The same, with its finish, against plain presigned parts',
     `${spread(ratio)}× as fast: ${seconds(time.ours)} to ${seconds(time.plain)}; the finish takes ${seconds(finishing)}`,
-{ target: 'at least 0.8×', met: median(ratio) >= 0.8 },
+    { target: 'at least 0.8×', met: median(ratio) >= 0.8 },
   )
   const sending = time.ours.map((ms, turn) => ms - finishing[turn])
   report(

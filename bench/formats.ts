@@ -57,7 +57,12 @@ export async function formats(photos) {
 
 export async function auto(photos) {
   const us = await ours()
-  const asPng = async (picture) => ({ name: 'a.png', bytes: await sharp(await picture).png().toBuffer() })
+  const asPng = async (picture) => ({
+    name: 'a.png',
+    bytes: await sharp(await picture)
+      .png()
+      .toBuffer(),
+  })
   const shot = (name) => asPng(readFileSync(join(ROOT, `docs/pictures/${name}.webp`)))
   const kinds = {
     photos,

@@ -6,7 +6,19 @@ import { api, SECRET, viewPath } from '../test/support/api'
 import { startCli } from '../test/support/processes'
 import { sleep, tempDir, which } from '../test/support/suite'
 import { get, hammer, inParallel, target } from './load'
-import { costText, cpuOf, familyMemoryOf, interleaved, mean, median, meter, ratios, report, spread, timed } from './measure'
+import {
+  costText,
+  cpuOf,
+  familyMemoryOf,
+  interleaved,
+  mean,
+  median,
+  meter,
+  ratios,
+  report,
+  spread,
+  timed,
+} from './measure'
 import { nginx, peer } from './peers'
 import { perSecond, rates, sizeOf25Kb } from './rates'
 
@@ -24,19 +36,28 @@ export async function oneSize(photos, { isQuick }) {
     ...(which('nginx') && { nginx: await nginx(FOLDER) }),
   }
   const others = Object.entries(peers).map(([name, program]) => [name, [program, [target('/a.jpg', size.body)]]])
-  const rate = await rates(isQuick ? TURNS : TURNS * 4, { ours: [ours, [size.target]], ...Object.fromEntries(others) }, 0.25)
+  const rate = await rates(
+    isQuick ? TURNS : TURNS * 4,
+    { ours: [ours, [size.target]], ...Object.fromEntries(others) },
+    0.25,
+  )
   const [toBare, toFiles] = [ratios(rate.ours, rate.bare), ratios(rate.ours, rate.files)]
   report(
     'A cached 25 KB size, against bare `node:http`',
     `${spread(toBare)}×: ${perSecond(rate.ours)} to ${perSecond(rate.bare)}`,
     { target: 'at least 0.8×', met: median(toBare) >= 0.8, ours: rate.ours.cost, theirs: rate.bare.cost },
   )
-  report('The same, against `express.static`', `${spread(toFiles, 1)}×: ${perSecond(rate.files)}`, { theirs: rate.files.cost })
+  report('The same, against `express.static`', `${spread(toFiles, 1)}×: ${perSecond(rate.files)}`, {
+    theirs: rate.files.cost,
+  })
   for (const [name, theirs] of [
     ['bare `node:http` that defers its writes too', rate.deferred],
     ['nginx with one worker', rate.nginx],
   ]) {
-    if (theirs) report(`The same, against ${name}`, `${spread(ratios(rate.ours, theirs))}×: ${perSecond(theirs)}`, { theirs: theirs.cost })
+    if (theirs)
+      report(`The same, against ${name}`, `${spread(ratios(rate.ours, theirs))}×: ${perSecond(theirs)}`, {
+        theirs: theirs.cost,
+      })
   }
 }
 
@@ -66,7 +87,12 @@ export async function preset(photos) {
     ['framed', 'The same, for a preset that crops on faces'],
   ]) {
     const ratio = ratios(rate[name], rate.geometry)
-    report(work, `${spread(ratio)}×: ${perSecond(rate[name])}`, { target: 'within 5%', met: median(ratio) >= 0.95, ours: rate[name].cost, theirs: rate.geometry.cost })
+    report(work, `${spread(ratio)}×: ${perSecond(rate[name])}`, {
+      target: 'within 5%',
+      met: median(ratio) >= 0.95,
+      ours: rate[name].cost,
+      theirs: rate.geometry.cost,
+    })
   }
 }
 
@@ -82,7 +108,7 @@ export async function adapters(photos) {
     report(
       `A cached size through ${name}, against \`attache start\``,
       `${spread(ratios(rate, own))}×: ${perSecond(rate)}`,
- { ours: rate.cost, theirs: own.cost },
+      { ours: rate.cost, theirs: own.cost },
     )
 }
 
@@ -114,11 +140,12 @@ export async function manySizes(photos) {
   const fromDisk = `${Math.round(100 * mean(timings.map((timing) => Number(timing === 'disk'))))}% from disk`
   const ratio = ratios(rate.ours, rate.files)
   const work = `20,000 sizes of ${Math.round(mean(mine.map(({ body }) => body.length)) / 1000)} KB, ${fromDisk}, against \`express.static\``
-  report(
-    work,
-    `${spread(ratio, 1)}×: ${perSecond(rate.ours)} to ${perSecond(rate.files)}`,
-{ target: 'at least 1.5×', met: median(ratio) >= 1.5, ours: rate.ours.cost, theirs: rate.files.cost },
-  )
+  report(work, `${spread(ratio, 1)}×: ${perSecond(rate.ours)} to ${perSecond(rate.files)}`, {
+    target: 'at least 1.5×',
+    met: median(ratio) >= 1.5,
+    ours: rate.ours.cost,
+    theirs: rate.files.cost,
+  })
 
   // The same server, while every core resizes originals.
   const originals = await Promise.all(
@@ -146,7 +173,7 @@ export async function manySizes(photos) {
     report(
       `Cached views from ${name} while every core resizes`,
       `p99 ${p99.toFixed(1)} ms, ${(p99 / median(alone)).toFixed(2)}× a 512-wide resize`,
-{ target: 'under 0.5×', met: p99 < median(alone) / 2, ours: cost(latencies.length) },
+      { target: 'under 0.5×', met: p99 < median(alone) / 2, ours: cost(latencies.length) },
     )
   }
   busy = false
@@ -200,11 +227,12 @@ export async function growth() {
   report(
     '100,000 cached files against 10,000: hits on 5,000 of them',
     `${spread(faster)}×: ${perSecond(rate.large)} to ${perSecond(rate.small)}`,
-{ target: 'within 10%', met: Math.abs(median(faster) - 1) <= 0.1, ours: rate.large.cost, theirs: rate.small.cost },
+    { target: 'within 10%', met: Math.abs(median(faster) - 1) <= 0.1, ours: rate.large.cost, theirs: rate.small.cost },
   )
-  report(
-    'The same: from start to the first cached view',
-    `${spread(slower)}×: ${median(time.large).toFixed(0)} ms`,
-{ target: 'at most 2×', met: median(slower) <= 2, ours: starts.large.at(-1).cost, theirs: starts.small.at(-1).cost },
-  )
+  report('The same: from start to the first cached view', `${spread(slower)}×: ${median(time.large).toFixed(0)} ms`, {
+    target: 'at most 2×',
+    met: median(slower) <= 2,
+    ours: starts.large.at(-1).cost,
+    theirs: starts.small.at(-1).cost,
+  })
 }

@@ -15,7 +15,8 @@ const WIDTH = '640'
 const WEBP = 'image/webp'
 
 const ROUTES = {
-  'app/api/bare/route.js': `
+  // A catch-all route too, as any handler of such URLs must be.
+  'app/api/bare/[...path]/route.js': `
     import { readFileSync } from 'node:fs'
     export const dynamic = 'force-dynamic'
     let body
@@ -88,7 +89,7 @@ async function compareHits(photo, start, turns) {
   const contenders = {
     app,
     pages: await ourRoute('/api/paged'),
-    bare: await contender(await start({ FILE }), '/api/bare'),
+    bare: await contender(await start({ FILE }), `/api/bare${viewPath('a/b/c.jpg', WIDTH)}?format=webp`),
     optimizer: await contender(await start(), optimized(0)),
   }
   const rate = await rates(turns, contenders, 0.5)

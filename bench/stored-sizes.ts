@@ -35,7 +35,12 @@ export async function storedSizes(photos) {
   function compare(work, { stored, resized }, target) {
     const gains = ratios(resized, stored)
     const result = `${spread(gains, 1)}× as fast: ${median(stored).toFixed(0)} ms to ${median(resized).toFixed(0)} ms`
-    report(work, result, { target: target && `at least ${target}×`, met: !target || median(gains) >= target, ours: stored.cost, theirs: resized.cost })
+    report(work, result, {
+      target: target && `at least ${target}×`,
+      met: !target || median(gains) >= target,
+      ours: stored.cost,
+      theirs: resized.cost,
+    })
   }
 
   const [reader, resizer] = [await start(true), await start(false)]

@@ -1,3 +1,5 @@
+import { stylesAdder } from '../adopt-styles'
+
 // In the input's layer, so that any rule of the page wins.
 const CSS = `@layer attache {
 .attache-editor { --accent: var(--attache-accent, #2f66e0); --radius: var(--attache-radius, 10px); --line: color-mix(in srgb, currentColor 25%, transparent);
@@ -42,16 +44,7 @@ const CSS = `@layer attache {
 @media (forced-colors: active) { .attache-editor-stage * { forced-color-adjust: none } }
 }`
 
-const styled = new WeakSet<Node>()
-
-/** A constructed sheet, which a Content-Security-Policy does not block. */
-export function addEditorStyles(root: Document | ShadowRoot): void {
-  if (styled.has(root) || !root.adoptedStyleSheets) return
-  styled.add(root)
-  const sheet = new CSSStyleSheet()
-  sheet.replaceSync(CSS)
-  root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet]
-}
+export const addEditorStyles = /* @__PURE__ */ stylesAdder(CSS)
 
 /** Whether the text around an element is light. A page can be dark without saying so in `color-scheme`. */
 export function isDark(element: Element): boolean {

@@ -5,8 +5,10 @@ import { join } from 'node:path'
 import { install } from '../test/examples/setting'
 import { installPacked, pack } from '../test/support/packed'
 import { ROOT, which } from '../test/support/suite'
+import { checkTypeExports } from './type-exports'
 
 const check = (program, args, cwd = ROOT) => execFileSync(which(program), args, { cwd, stdio: 'inherit' })
+await checkTypeExports(ROOT)
 const tarball = pack()
 check('publint', ['run', tarball, '--strict'])
 check('attw', [

@@ -324,7 +324,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
   const input = claim('browser', '<AttacheInput name')
   test('AttacheInput posts saved and new files', async ({ newPage }) => {
     const page = await open(newPage, input, { propsFor: (photo) => ({ saved: [photo] }) })
-    await page.waitForSelector('.attache')
+    await page.waitForSelector('.attache[data-ready]')
     await pick(page)
     await assertPosts(page, ['a.jpg', 'new.jpg'])
   })

@@ -1,0 +1,42 @@
+// The types that each entry point exports. They are promised for good, as the values in test/package.test.ts are.
+import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+const TYPES = {
+  '.': 'Action Attache AttacheFile AttacheOptions ByteSize Client DeleteContext EmbedOptions ErrorCode FileRef FileRefs FogConfig Format Grant Gravity Hooks HostOption Limits LocalStoreOptions Logger OperationOptions PoolSettings Preset PresetDefinition ReadOptions Receipt RequestContext S3Store S3StoreOptions Secret SignOptions SignedParams Signing Source Stats Store StoredFile SweepOptions SweepResult UploadContext UploadOptions UrlOptions VerifyOptions VhostConfig Vhosts WatermarkOptions',
+  './client':
+    'Action AttacheFile ByteSize Client ClientOptions DescribeOptions EmbedOptions ErrorCode FileRef FileRefs Format Grant Gravity InputHtmlOptions OperationOptions Preset PresetDefinition Receipt Secret SignOptions SignedParams Signing Source UploadOptions UrlOptions VerifyOptions WatermarkOptions',
+  './browser':
+    'AttacheFile EnhanceOptions EnhancedInput ErrorCode ErrorDetails Labels Messages Progress Receipt SignedParams UploadOptions',
+  './react':
+    'AttacheEmbedProps AttacheFile AttacheImageProps AttacheInputProps AttacheUploads FileRef Format Labels LoaderOptions Receipt SignedParams UploadState UploadsOptions UseUploadOptions',
+  './defog':
+    'CacheOptions CloseOptions Data Defog DefogOptions Handle LocalStoreOptions Logger Mode OpenOptions Producer Product Production ProxyFile ReadOptions S3Store S3StoreOptions SharedCache Store StoreCheck StoredFile UnsentFile UrlOptions WriteOptions',
+  './node': '',
+  './express': '',
+  './koa': '',
+  './next': '',
+  './bun': 'BunOptions BunServer',
+  './testing': 'TestAttache',
+}
+
+/** The names in a declaration file's `export { a, type B as C }` lists that are not among `values`. */
+function typesIn(file: string, values: string[]): string {
+  const lists = [...readFileSync(file, 'utf8').matchAll(/^export (?:type )?\{([^}]*)\}/gm)]
+  const names = lists.flatMap(([, list]) => list.split(',').map((name) => name.trim().split(' ').at(-1)))
+  return names
+    .filter((name) => name && !values.includes(name))
+    .sort()
+    .join(' ')
+}
+
+export async function checkTypeExports(root: string): Promise<void> {
+  const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+  const found: Record<string, string> = {}
+  for (const [entry, { import: files }] of Object.entries<{ import?: Record<string, string> }>(exports)) {
+    if (files?.types)
+      found[entry] = typesIn(join(root, files.types), Object.keys(await import(join(root, files.default))))
+  }
+  assert.deepEqual(found, TYPES)
+}

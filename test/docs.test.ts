@@ -38,7 +38,9 @@ const PRESETS = claim('presets', '// presets.js')
 // test/browser/uppy.test.ts runs this one.
 claim('uppy', 'new Uppy(')
 // test/serverless builds and runs these.
-for (const file of ['attache.js', 'app/files', 'app/page.jsx']) claim('serverless', `// ${file}`)
+for (const file of ['attache.js', 'app/page.js']) claim('serverless', `// ${file}`)
+// test/adapters/next-guide.test.ts builds and runs these.
+for (const file of ['attache.js', 'db.js', 'app/page.js', 'pages/api']) claim('nextjs', `// ${file}`)
 let installed
 
 /** A fresh folder with these files, below the one install. */
@@ -203,7 +205,7 @@ describe('docs: servers', {}, (test) => {
       overHttp(`import * as route from './app/files/[...path]/route.js'
         const handle = (request) =>
           route[request.method](request, { params: Promise.resolve({ path: new URL(request.url).pathname.split('/').slice(2) }) })`),
-      { 'app/files/[...path]/route.js': claim('frameworks', 'toNext(') },
+      { 'app/files/[...path]/route.js': claim('nextjs', 'toNext(') },
     ],
     ...([...unclaimed].some(({ page }) => page === 'README.md') && { README: [claim('README', 'toExpress(')] }),
   }

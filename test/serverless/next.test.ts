@@ -1,27 +1,25 @@
 // The app of docs/serverless.md, built as it is written there, on a simulated serverless host.
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
-import { createReadStream, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { createReadStream, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { scene } from '../../scripts/scene'
-import { buildNext, NEXT } from '../adapters/frameworks'
+import { appOf, filesShownIn } from '../adapters/documented-app'
+import { buildNext } from '../adapters/frameworks'
 import { listen, SECRET } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { BODY_LIMIT, front } from '../support/front'
-import { installPacked } from '../support/packed'
 import { KEYS, startMinio } from '../support/services'
-import { describe, eventually, ROOT, tempDir } from '../support/suite'
+import { describe, eventually, tempDir } from '../support/suite'
 import { clip, padded } from '../video/fixtures'
 import { startPlatform } from './platform'
 
 /** What the doc leaves to the app. */
 const OWN_FILES = {
-  'package.json': '{}',
   'next.config.mjs': "export default { output: 'standalone' }",
-  'app/layout.jsx': 'export default ({ children }) => <html lang="en"><body>{children}</body></html>',
   'db.js': `import { cookies } from 'next/headers'
     export const userId = async () => (await cookies()).get('user').value
     const row = async () => process.env.DATABASE + '/' + (await userId())
@@ -30,13 +28,9 @@ const OWN_FILES = {
 }
 
 async function buildDocumentedApp() {
-  const doc = readFileSync(join(ROOT, 'docs/serverless.md'), 'utf8')
-  const shown = [...doc.matchAll(/^```jsx?\n(\/\/ (\S+)\n[\s\S]*?)^```$/gm)].map(([, code, name]) => [name, code])
-  const [source, cwd, statics] = [installPacked(NEXT), join(tempDir(), 'app'), join(tempDir(), 'static')]
-  for (const [name, text] of [...Object.entries(OWN_FILES), ...shown]) {
-    mkdirSync(dirname(join(source, name)), { recursive: true })
-    writeFileSync(join(source, name), text)
-  }
+  const route = 'app/files/[...path]/route.js'
+  const source = appOf({ ...OWN_FILES, [route]: filesShownIn('nextjs')[route], ...filesShownIn('serverless') })
+  const [cwd, statics] = [join(tempDir(), 'app'), join(tempDir(), 'static')]
   await buildNext(source)
   renameSync(join(source, '.next/standalone'), cwd)
   renameSync(join(source, '.next/static'), statics)

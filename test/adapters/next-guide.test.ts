@@ -10,6 +10,8 @@ import { appOf, filesShownIn } from './documented-app'
 import { buildNext, startNext } from './frameworks'
 
 const [APP_ROUTE, PAGES_ROUTE] = ['app/files/[...path]/route.js', 'pages/api/files/[...path].js']
+/** As create-next-app writes it. */
+const CONFIG = 'export default { cacheComponents: true }'
 
 function filesFor(base) {
   const unused = base === '/files' ? PAGES_ROUTE : APP_ROUTE
@@ -20,7 +22,7 @@ function filesFor(base) {
 describe('the Next.js guide', { needs: ['chromium'] }, (test) => {
   for (const base of ['/files', '/api/files']) {
     test(`a photo is saved, shown and removed, through ${base}`, async () => {
-      const [cwd, photo] = [appOf(filesFor(base)), join(tempDir(), 'photo.jpg')]
+      const [cwd, photo] = [appOf({ ...filesFor(base), 'next.config.mjs': CONFIG }), join(tempDir(), 'photo.jpg')]
       writeFileSync(photo, await scene(2000, 1500))
       await buildNext(cwd)
       const { origin } = await startNext(cwd, { SECRET_KEY: SECRET })

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import sharp from 'sharp'
-import { chart, logo, screenshot } from '../scripts/drawings'
+import { chart, logo, screenshot } from '../scripts/flat-pictures'
 import { viewPath } from '../test/support/api'
 import { ROOT } from '../test/support/suite'
 import { get, inParallel } from './load'

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import sharp from 'sharp'
-import { chart, logo, screenshot } from '../../scripts/drawings'
+import { chart, logo, screenshot } from '../../scripts/flat-pictures'
 import { scene } from '../../scripts/scene'
 import { imageMarkup } from '../../src/client/image-markup'
 import { hasTransparency, isFlat } from '../../src/render/flatness'

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import sharp from 'sharp'
 import { chart, logo, screenshot } from '../scripts/flat-pictures'
+import { scene } from '../scripts/scene'
 import { viewPath } from '../test/support/api'
 import { ROOT } from '../test/support/suite'
 import { get, inParallel } from './load'
@@ -67,7 +68,7 @@ export async function auto(photos) {
   const kinds = {
     photos,
     screenshots: await Promise.all([asPng(screenshot()), shot('playground'), shot('page')]),
-    'logos and drawings': await Promise.all([asPng(logo()), asPng(chart())]),
+    'logos and drawings': await Promise.all([asPng(logo()), asPng(chart()), asPng(scene(3600, 2400))]),
   }
   for (const [kind, pictures] of Object.entries(kinds)) {
     const [weights, widths, cost] = [[], ['64', '320', '800'], meter(us)]

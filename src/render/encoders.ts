@@ -2,9 +2,9 @@ import type { Sharp } from 'sharp'
 import type { Size } from '../protocol/geometry'
 import type { AcceptedFormats, Format } from '../protocol/transform'
 import { isTiny } from '../protocol/widths'
-import { hasTransparency, isFlat } from './flatness'
 import type { Picture } from './picture'
 import { openPixels, pixelsOf } from './pixels'
+import { hasTransparency, isSmooth } from './smoothness'
 
 export type Encoding = 'jpeg' | 'png' | 'gif' | 'webp' | 'avif'
 
@@ -25,12 +25,15 @@ interface Encoder {
   encode(image: Sharp, wishes: Wishes): Sharp | Promise<Sharp>
 }
 
-/** At its lowest effort, AVIF is as light as WebP for a photo, but up to twice as heavy for flat colour and transparency. */
+/**
+ * At its lowest effort, AVIF is lighter than WebP for fine detail, but up to twice as heavy for smooth areas and
+ * transparency. Those are also where the next effort costs the least time.
+ */
 async function avif(image: Sharp, { quality, high }: Wishes): Promise<Sharp> {
   if (high) return image.avif({ quality: quality ?? 62, effort: 3 })
   const pixels = await pixelsOf(image)
-  const isDrawing = hasTransparency(pixels) || isFlat(pixels)
-  return (await openPixels(pixels)).avif({ quality: quality ?? (isDrawing ? 62 : 66), effort: isDrawing ? 1 : 0 })
+  const needsEffort = hasTransparency(pixels) || isSmooth(pixels)
+  return (await openPixels(pixels)).avif({ quality: quality ?? (needsEffort ? 62 : 66), effort: needsEffort ? 1 : 0 })
 }
 
 /** Effort 3 saves an eighth of the bytes of effort 2, in twice the time, which an animation would pay for every frame. */

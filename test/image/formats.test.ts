@@ -3,11 +3,11 @@ import sharp from 'sharp'
 import { chart, logo, screenshot } from '../../scripts/flat-pictures'
 import { scene } from '../../scripts/scene'
 import { imageMarkup } from '../../src/client/image-markup'
-import { hasTransparency, isFlat } from '../../src/render/flatness'
 import { pixelsOf } from '../../src/render/pixels'
+import { hasTransparency, isSmooth } from '../../src/render/smoothness'
 import { instance } from '../support/api'
 import { bytesOf, colourAt, psnr } from '../support/pictures'
-import { describe } from '../support/suite'
+import { describe, seeded } from '../support/suite'
 import { uploaded } from './shown'
 
 const MODERN = { accept: 'image/avif,image/webp,*/*' }
@@ -73,10 +73,18 @@ describe('the lighter format', { setUp: () => ({ server: instance({ '*': { PRESE
     }
   })
 
-  test('a photo is neither flat nor transparent, even with an alpha channel', async () => {
-    const photo = await pixelsOf(sharp(await scene(600, 400)).ensureAlpha())
+  test("a drawing of gradients and grain has an AVIF of about its WebP's bytes", async ({ server }) => {
+    const file = await uploaded(server, await scene(2400, 1600))
+    const [avif, webp] = [await file.size('640', { format: 'avif' }), await file.size('640', { format: 'webp' })]
+    assert.ok(avif.length < webp.length * 1.15, `${avif.length} to ${webp.length}`)
+  })
+
+  test('fine detail is neither smooth nor transparent, even with an alpha channel', async () => {
+    const random = seeded(1)
+    const grains = Uint8Array.from({ length: 60 * 40 * 3 }, () => 120 + random(16))
+    const photo = await pixelsOf(sharp(grains, { raw: { width: 60, height: 40, channels: 3 } }).ensureAlpha())
     const [table, sign] = [await pixelsOf(sharp(await screenshot())), await pixelsOf(sharp(await logo()))]
-    assert.deepEqual([photo, table, sign].map(isFlat), [false, true, true])
+    assert.deepEqual([photo, table, sign].map(isSmooth), [false, true, true])
     assert.deepEqual([photo, table, sign].map(hasTransparency), [false, false, true])
   })
 })

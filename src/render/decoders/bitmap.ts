@@ -1,7 +1,7 @@
 import type { Sharp } from 'sharp'
 import type { Size } from '../../protocol/geometry'
-import { hasTransparency } from '../flatness'
 import type { Pixels } from '../pixels'
+import { hasTransparency } from '../smoothness'
 import { openWithSharp } from './raster'
 
 /** Red, green, blue and alpha, row by row. With three `channels` it has no alpha. */

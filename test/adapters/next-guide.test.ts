@@ -41,7 +41,7 @@ describe('the Next.js guide', { needs: ['chromium'] }, (test) => {
       await page.getByRole('button', { name: /^Remove/ }).click()
       await page.click('[type=submit]')
       await page.waitForSelector('picture', { state: 'detached' })
-      await eventually(async () => assert.equal((await fetch(origin + base + viewPath(path, '640%3E'))).status, 404))
+      await eventually(async () => assert.equal((await fetch(origin + base + viewPath(path, '640>'))).status, 404))
     })
   }
 })

@@ -106,6 +106,9 @@ function compare(test, drawings) {
       const receipt = await server.upload(Buffer.from(await make()), name)
       assert.deepEqual([receipt.content_type, receipt.geometry], ['image/svg+xml', geometry])
       const page = await browser.newPage()
+      // Chromium takes sans-serif to mean Arial or its stand-in, where we follow the machine's own choice.
+      const devTools = await page.context().newCDPSession(page)
+      await devTools.send('Page.setFontFamilies', { fontFamilies: { sansSerif: 'sans' } })
       await page.goto(site)
       await page.$eval(
         'img',

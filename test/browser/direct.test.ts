@@ -2,12 +2,12 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { build } from 'esbuild'
 import express from 'express'
 import { listen, SECRET, served } from '../support/api'
 import { picked, startBrowser } from '../support/browser'
 import { BODY_LIMIT, front } from '../support/front'
+import { openUploads } from '../support/open-uploads'
 import { photo } from '../support/pictures'
 import { localPlace, startMinio } from '../support/services'
 import { describe, eventually, ROOT, sleep, tempDir } from '../support/suite'
@@ -110,9 +110,9 @@ async function site({ scripts, minio, newPage }, { host, options, sign, limit = 
       )
     },
     async unfinished() {
-      const { Uploads = [] } = await minio.client.send(new ListMultipartUploadsCommand({ Bucket: place.fog.bucket }))
+      const unfinished = await openUploads(minio.client, place.fog.bucket)
       // MinIO lists those of every bucket.
-      return Uploads.filter(({ Key }) => bucket.calls.some(({ path }) => path.endsWith(Key))).length
+      return unfinished.filter(({ Key }) => bucket.calls.some(({ path }) => path.endsWith(Key))).length
     },
   }
   await made.open()

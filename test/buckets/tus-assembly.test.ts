@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { ListMultipartUploadsCommand, UploadPartCommand } from '@aws-sdk/client-s3'
+import { UploadPartCommand } from '@aws-sdk/client-s3'
 import { s3Store } from '../../src/defog'
 import { StoreFolder } from '../../src/storage/store-folder'
 import { removeExpiredUploads } from '../../src/uploads/tus/staged'
 import { aDayLater } from '../direct/setting'
 import { instance, SECRET } from '../support/api'
+import { openUploads } from '../support/open-uploads'
 import { onEach, PROFILES, serviceProxy } from '../support/service-proxy'
 import { startMinio } from '../support/services'
 import { assertError, describe } from '../support/suite'
@@ -39,7 +40,7 @@ async function bucket(minio, name = 'MinIO') {
   const { bucket: Bucket } = place.fog
   const node = (options, host = { FOG_CONFIG: place.fog }) =>
     instance({ '*': host }, { inlineJob: true, revalidateAfter: 0, ...options })
-  const unfinished = async () => (await minio.client.send(new ListMultipartUploadsCommand({ Bucket }))).Uploads ?? []
+  const unfinished = () => openUploads(minio.client, Bucket)
   const names = async () => (await place.keys()).map((key) => key.split('/').pop())
   return {
     proxy,

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
-import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { instance, listen, SECRET } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { ask, okJson } from '../support/direct'
+import { openUploads } from '../support/open-uploads'
 import { CLI, run } from '../support/processes'
 import { serviceProxy } from '../support/service-proxy'
 import { localPlace, startMinio } from '../support/services'
@@ -81,8 +81,8 @@ describe('attache check --origin', { needs: ['minio'], setUp }, (test) => {
     assert.match(about('local'), /^FAIL.*need an S3 bucket/)
     assert.deepEqual([code, about('plain')], [1, ''])
     for (const { fog, keys } of places) {
-      const { Uploads = [] } = await minio.client.send(new ListMultipartUploadsCommand({ Bucket: fog.bucket }))
-      assert.deepEqual([await keys(), Uploads], [[], []])
+      const unfinished = await openUploads(minio.client, fog.bucket)
+      assert.deepEqual([await keys(), unfinished], [[], []])
     }
   })
 

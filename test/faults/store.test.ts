@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { api, instance, rawConnection, SECRET, token } from '../support/api'
 import { faultProxy } from '../support/fault-proxy'
+import { openUploads } from '../support/open-uploads'
 import { assertQuarters, bytesOf, photo } from '../support/pictures'
 import { startCli } from '../support/processes'
 import { startMinio } from '../support/services'
@@ -66,8 +66,7 @@ describe('a store that fails', { needs: ['minio'], setUp: startMinio }, (test) =
 
   test('a kill in the middle of a large upload leaves no open multipart upload, and no partial file', async (minio) => {
     const { bucket, vhosts } = await behindProxy(minio)
-    const open = async () =>
-      (await minio.client.send(new ListMultipartUploadsCommand({ Bucket: bucket.fog.bucket }))).Uploads?.length ?? 0
+    const open = async () => (await openUploads(minio.client, bucket.fog.bucket)).length
     const program = await startCli({ vhosts })
     for (const [length, sent] of [
       [99e6, 20e6],

@@ -1,17 +1,18 @@
 // The app of docs/serverless.md, built as it is written there, on a simulated serverless host.
+
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { createReadStream, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
-import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { scene } from '../../scripts/scene'
 import { appOf, filesShownIn } from '../adapters/documented-app'
 import { buildNext } from '../adapters/frameworks'
 import { listen, SECRET } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { BODY_LIMIT, front } from '../support/front'
+import { openUploads } from '../support/open-uploads'
 import { KEYS, startMinio } from '../support/services'
 import { describe, eventually, tempDir } from '../support/suite'
 import { clip, padded } from '../video/fixtures'
@@ -157,8 +158,8 @@ describe('the documented Next.js app on a serverless host', { needs: ['chromium'
     await visitor.click('text=Save')
     await visitor.waitForSelector('picture, video', { state: 'detached' })
     await scaleToZero()
-    const { Uploads = [] } = await minio.client.send(new ListMultipartUploadsCommand({ Bucket: place.fog.bucket }))
-    assert.deepEqual([database.files, await place.keys(), Uploads], [[], [], []])
+    const unfinished = await openUploads(minio.client, place.fog.bucket)
+    assert.deepEqual([database.files, await place.keys(), unfinished], [[], [], []])
     assert.equal((await fetch(origin + made[0])).status, 404)
     await scaleToZero()
 

@@ -1,7 +1,8 @@
 // The soak's uploads straight to the bucket: a plain one, a cancelled one, and two in which a delete meets the finish.
+
 import assert from 'node:assert/strict'
-import { ListMultipartUploadsCommand, ListPartsCommand } from '@aws-sdk/client-s3'
 import { ask, okJson, putPart } from '../../support/direct'
+import { openUploads } from '../../support/open-uploads'
 import { eventually, sleep } from '../../support/suite'
 import { hashOf, isExcusable, nameOf, persist } from './files'
 
@@ -107,16 +108,7 @@ export function directOperations({ random, count }, { files, store, nodes, anyNo
 
 /** The open multipart uploads, but for empty ones whose start never reached its client: those wait for their day to end. */
 export async function openUploadsIn({ client }, Bucket) {
-  const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket }))
-  const partsOf = ({ Key, UploadId }) =>
-    client.send(new ListPartsCommand({ Bucket, Key, UploadId })).then(
-      ({ Parts = [] }) => Parts,
-      // MinIO lists the uploads of its other buckets too.
-      (error) => (error.name === 'NoSuchUpload' ? [] : Promise.reject(error)),
-    )
-  const open = []
-  for (const upload of Uploads) if (!upload.Key.startsWith(FOLDER) || (await partsOf(upload)).length) open.push(upload)
-  return open
+  return (await openUploads(client, Bucket)).filter(({ Key, Parts }) => !Key.startsWith(FOLDER) || Parts.length)
 }
 
 export const checkNothingStaged = (bucket) =>

@@ -8,7 +8,11 @@ export const hashOf = (bytes) => createHash('sha1').update(bytes).digest('hex')
 export const nameOf = (file) => `${file.path} (${file.story})`
 
 /** What a client must expect while nodes die and the store fails. */
-export const isExcusable = (error) => /^(?:fetch failed|terminated)$/.test(error.message) || error.actual === 503
+export const isExcusable = (error) =>
+  /^(?:fetch failed|terminated)$/.test(error.message) ||
+  error.actual === 503 ||
+  // A bucket's 403 at the start of a direct upload is a decline, after which a browser goes the ordinary way.
+  error.message.includes('"direct_unavailable"')
 
 /** Tries again after each excusable failure, as an app would, and for as long as `attempt` gives nothing. */
 export async function persist(what, attempt) {

@@ -17,9 +17,9 @@ const ways = values.redis.split(',')
 assert.match(values.redis, /^(?:with|without|with,without)$/)
 const operations = Number(values.operations) / ways.length
 
-setTimeout(() => assert.fail('The soak did not end in 30 minutes.'), 30 * 60_000)
 for (const way of ways) {
   const started = Date.now()
+  const limit = setTimeout(() => assert.fail(`The soak ${way} Redis did not end in 30 minutes.`), 30 * 60_000)
   const result = await soak({
     operations,
     kills: Math.floor(operations / 2000),
@@ -32,5 +32,6 @@ for (const way of ways) {
   console.log(`Passed ${way} Redis, in ${Math.round((Date.now() - started) / 1000)} s:`)
   console.dir(result, { depth: null })
   await cleanUp()
+  clearTimeout(limit)
 }
 process.exit()

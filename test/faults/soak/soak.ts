@@ -89,7 +89,8 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
   } catch (error) {
     console.error(`Failed with seed ${seed}, ${redis ? 'with' : 'without'} Redis, after ${counts.done} operations.`)
     console.error(injected)
-    for (const { name, program } of nodes) console.error(name, program.output.match(/.*"level":50.*/g)?.slice(-3) ?? [])
+    for (const { name, program } of nodes)
+      console.error(name, program.output.match(/.*"level":[45]0.*/g)?.slice(-5) ?? [])
     throw error
   }
 }

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { utimesSync } from 'node:fs'
 import { startMinio } from '../support/services'
-import { describe, eventually, sleep } from '../support/suite'
+import { describe, eventually } from '../support/suite'
+import { pass } from './clock'
 import { sendingPage, setUp } from './sending'
 
 const PIECES = { maxRequestBytes: 1000 }
@@ -10,14 +11,6 @@ const offsetOf = (req) => req.method === 'PATCH' && Number(req.headers['upload-o
 const offsets = (site) => site.calls.map(offsetOf).filter((offset) => offset !== false)
 const sent = (site, bytes) => eventually(async () => assert.equal(await site.page.evaluate('loaded'), bytes))
 const kept = (site) => site.page.evaluate("JSON.parse(localStorage['attache-kit.unfinished'] ?? '[]')")
-
-/** Moves the page's clock on in steps, with time for real requests between them. */
-async function pass({ page }, seconds, step = 5) {
-  for (let passed = 0; passed < seconds; passed += step) {
-    await page.clock.fastForward(step * 1000)
-    await sleep(40)
-  }
-}
 
 describe('a bad connection, in Chromium', { needs: ['chromium'], setUp }, (test) => {
   test('a request that dies in silence after its last byte is made good within about a minute', async (context) => {
@@ -43,6 +36,7 @@ describe('a bad connection, in Chromium', { needs: ['chromium'], setUp }, (test)
     const held = []
     const onUpload = () => new Promise((resolve, reject) => held.push({ resolve, reject }))
     const site = await sendingPage(context, { clock: true, options: { onUpload } })
+    site.isSlow = ({ method }) => ['PUT', 'PATCH', 'HEAD'].includes(method)
     for (const [turn, seconds] of [300, 30].entries()) {
       await site.pick('a.bin', randomBytes(1500))
       await site.start(PIECES)
@@ -56,7 +50,7 @@ describe('a bad connection, in Chromium', { needs: ['chromium'], setUp }, (test)
     await site.pick('small.bin', randomBytes(10))
     await site.start()
     await eventually(() => assert.equal(held.length, 3))
-    await pass(site, 200, 20)
+    await pass(site, 200)
     held[2].resolve()
     assert.equal((await site.result()).bytes, 10)
     for (const { resolve } of held) resolve()
@@ -82,7 +76,7 @@ describe('a bad connection, in Chromium', { needs: ['chromium'], setUp }, (test)
     await site.page.clock.pauseAt(Date.now() + 60_000)
     await site.page.context().setOffline(true)
     await site.start()
-    await pass(site, 100, 10)
+    await pass(site, 100)
     assert.deepEqual(await site.page.evaluate('states'), [true])
     // The clock stands still, so no pause can end by itself.
     await site.page.context().setOffline(false)

@@ -7,6 +7,7 @@ import { instance, listen, SECRET } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { bytesOf } from '../support/pictures'
 import { ROOT, tempDir } from '../support/suite'
+import { installClock } from './clock'
 
 const MAIN = `
 import { canRetry, messageFor, upload } from './src/browser'
@@ -29,13 +30,20 @@ export async function setUp() {
   return { scripts, ...(await startBrowser()) }
 }
 
-/** A page that calls `upload`, and attache on another origin. `intercept` takes a request for itself by giving true. */
+/**
+ * A page that calls `upload`, and attache on another origin. `intercept` takes a request for itself by giving true.
+ * `isSlow` names the requests that attache will keep waiting. Both kinds are in `heldBack` for as long as they are open.
+ */
 export async function sendingPage({ scripts, newPage }, { host, options, grant, clock } = {}) {
   const { attache } = instance({ '*': { SECRET_KEY: SECRET, ...host } }, options)
   const handler = toNode(attache)
   const url = await listen((req, res) => {
-    if (req.method !== 'OPTIONS') made.calls.push(req)
-    if (req.method === 'OPTIONS' || !made.intercept?.(req, res)) handler(req, res)
+    if (req.method === 'OPTIONS') return handler(req, res)
+    made.calls.push(req)
+    const isTaken = made.intercept?.(req, res)
+    if (isTaken || made.isSlow?.(req)) made.heldBack.add(req)
+    res.on('close', () => made.heldBack.delete(req))
+    if (!isTaken) handler(req, res)
   })
   const app = await listen(
     express()
@@ -47,7 +55,7 @@ export async function sendingPage({ scripts, newPage }, { host, options, grant, 
       ),
   )
   const page = await newPage()
-  if (clock) await page.clock.install()
+  if (clock) await installClock(page)
   await page.goto(app)
   const folder = tempDir()
   const made = {
@@ -56,6 +64,7 @@ export async function sendingPage({ scripts, newPage }, { host, options, grant, 
     attache,
     grant,
     calls: [],
+    heldBack: new Set(),
     count: (method) => made.calls.filter((call) => call.method === method).length,
     stored: async ({ path }) =>
       bytesOf(await fetch(url + attache.url(path, 'original').replace(/^.*?(?=\/view\/)/, ''))),

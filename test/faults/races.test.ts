@@ -105,6 +105,18 @@ describe('two nodes on one bucket', { needs: ['minio', 'redis-server'], setUp: s
     assert.equal(await other.status(path, '50'), 404)
   })
 
+  test('a delete cuts off a large original that is being sent from the store, and no other', async (minio) => {
+    const { one, other, place } = await nodes(minio, { CACHE_SIZE_BYTES: String(4 << 20), INLINE_JOB: '1' })
+    // Far more than the buffers between the store and a client that has yet to read.
+    const bytes = Buffer.alloc(48e6, 'large')
+    await Promise.all(['deleted.bin', 'kept.bin'].map((path) => place.put(path, bytes)))
+    const [deleted, kept] = [await other.view('deleted.bin', 'original'), await other.view('kept.bin', 'original')]
+    assert.deepEqual([deleted.status, (await one.delete('deleted.bin')).status], [200, 200])
+    await assert.rejects(bytesOf(deleted), { message: 'terminated' })
+    assert.ok(bytes.equals(await bytesOf(kept)))
+    assert.equal(await other.status('deleted.bin', 'original'), 404)
+  })
+
   test('Redis being down blocks no view and loses no delete, and its return needs no restart', async (minio) => {
     const redis = await startRedis()
     const { one, other, place, shared } = await nodes(minio, { REDIS_URL: redis.url, REVALIDATE_AFTER: '3600' })

@@ -62,7 +62,11 @@ export class Files {
     // Until the delete reaches the store, a 404 for a file with no receipt may only mean that it is not written yet.
     const isFinal = file.goneFrom && (file.stored || this.store.deleted.has(file.path))
     const response = await node.view(file.path, String(width || 'original'))
-    const bytes = await bytesOf(response)
+    const bytes = await bytesOf(response).catch((error) => {
+      // A large original is read from the store as it is sent, so a delete may cut it off.
+      const isLarge = Number(response.headers.get('content-length')) > 1e6
+      if (!file.doomed || !isLarge) throw Object.assign(error, { view: `${nameOf(file)} on ${node.name}` })
+    })
     if (response.status === 404) {
       assert.ok(file.doomed, `${nameOf(file)} is lost: ${node.name} answers 404`)
       if (isFinal && !gone) file.goneFrom.set(node, 'answered 404 for the deleted file')
@@ -70,6 +74,7 @@ export class Files {
     }
     assert.equal(response.status, 200, `${node.name} answers ${response.status} for ${nameOf(file)}`)
     assert.ok(!gone, `${nameOf(file)} came back: ${node.name} answers 200 after it ${gone}`)
+    if (!bytes) return
     const isWhole = width
       ? (await sizeOf(bytes).catch(() => {})) === `${width}x${(width * 3) / 4}`
       : hashOf(bytes) === file.hash

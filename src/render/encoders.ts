@@ -36,7 +36,7 @@ async function avif(image: Sharp, { quality, high }: Wishes): Promise<Sharp> {
   return (await openPixels(pixels)).avif({ quality: quality ?? (needsEffort ? 62 : 66), effort: needsEffort ? 1 : 0 })
 }
 
-/** Effort 3 saves an eighth of the bytes of effort 2, in twice the time, which an animation would pay for every frame. */
+/** Effort 3 saves a tenth of the bytes of effort 2, in twice the time, which an animation would pay for every frame. */
 function webp(image: Sharp, { quality, high, animated }: Wishes): Sharp {
   if (animated) return image.webp({ quality: quality ?? 80, effort: high ? 4 : 2, smartSubsample: high })
   return image.webp({ quality: quality ?? (high ? 82 : 83), effort: high ? 5 : 3, smartSubsample: high })

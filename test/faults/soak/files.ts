@@ -4,6 +4,9 @@ import { createHash } from 'node:crypto'
 import { bytesOf, sizeOf } from '../../support/pictures'
 import { sleep } from '../../support/suite'
 
+/** Large enough for a multipart upload. */
+export const LARGE_BYTES = 9e6
+
 export const hashOf = (bytes) => createHash('sha1').update(bytes).digest('hex')
 export const nameOf = (file) => `${file.path} (${file.story})`
 
@@ -64,7 +67,7 @@ export class Files {
     const response = await node.view(file.path, String(width || 'original'))
     const bytes = await bytesOf(response).catch((error) => {
       // A large original is read from the store as it is sent, so a delete may cut it off.
-      const isLarge = Number(response.headers.get('content-length')) > 1e6
+      const isLarge = Number(response.headers.get('content-length')) === LARGE_BYTES
       if (!file.doomed || !isLarge) throw Object.assign(error, { view: `${nameOf(file)} on ${node.name}` })
     })
     if (response.status === 404) {

@@ -4,11 +4,8 @@ import { randomBytes } from 'node:crypto'
 import { token } from '../../support/api'
 import { photo } from '../../support/pictures'
 import { directOperations } from './direct'
-import { Files, hashOf } from './files'
+import { Files, hashOf, LARGE_BYTES } from './files'
 import { tusOperations } from './tus'
-
-/** Large enough for a multipart upload. */
-const LARGE_BYTES = 9e6
 
 export async function operationsOn(run, store, nodes) {
   const { random, faults } = run

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
-import { asFlag, configError } from '../config/fields'
 import { type AttacheOptions, parseOptions } from '../config/options'
+import { asFlag, configError } from '../config/schemas'
 import type { Vhosts } from '../config/vhosts'
 import { AttacheError } from '../protocol/errors'
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { configError } from '../config/fields'
+import { configError } from '../config/schemas'
 import { VHOST_FILE, vhostFile } from './environment'
 
 const template = (

@@ -1,5 +1,5 @@
 import { consoleLogger } from '../config/console-logger'
-import { configError } from '../config/fields'
+import { configError } from '../config/schemas'
 import type { Logger } from '../defog/logger'
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent']

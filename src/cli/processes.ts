@@ -1,5 +1,5 @@
 import cluster from 'node:cluster'
-import { configError } from '../config/fields'
+import { configError } from '../config/schemas'
 import type { Logger } from '../defog/logger'
 import { AttacheError } from '../protocol/errors'
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { isAlias, isMap, isScalar, LineCounter, parseDocument, visit } from 'yaml'
-import { configError } from '../config/fields'
+import { configError } from '../config/schemas'
 import { errnoOf } from '../defog/errors'
 
 function decode(bytes: Buffer): string {

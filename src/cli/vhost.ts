@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util'
-import { configError } from '../config/fields'
 import { parseOptions } from '../config/options'
+import { configError } from '../config/schemas'
 import { parseVhosts } from '../config/vhosts'
 import { silentLogger } from '../defog/logger'
 import { optionsFrom, VHOST_FILE, vhostFile } from './environment'

@@ -1,5 +1,6 @@
 export type { ByteSize } from '../protocol/byte-size'
 export { AttacheError, type ErrorCode } from '../protocol/errors'
+export { defineFields, type Field, type FieldDefinition, type Fields } from '../protocol/fields'
 export type { Grant } from '../protocol/grants'
 export type { Secret } from '../protocol/hmac'
 export type { OperationOptions } from '../protocol/operation-options'

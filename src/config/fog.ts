@@ -5,7 +5,19 @@ import { localStore } from '../defog/stores/local'
 import { s3Store } from '../defog/stores/s3'
 import type { Store } from '../defog/stores/store'
 import type { OrUndefined } from '../protocol/or-undefined'
-import { asText, configError, filled, flag, optional, parse, reading, seconds, text, unknownKey, whole } from './fields'
+import {
+  asText,
+  configError,
+  filled,
+  flag,
+  optional,
+  parse,
+  reading,
+  seconds,
+  text,
+  unknownKey,
+  whole,
+} from './schemas'
 
 /** A store's settings, with the key names of Ruby's fog library. */
 export interface FogConfig extends OrUndefined<FogKeys> {}

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { makePrivateFolder } from '../defog/roots'
-import { configError } from './fields'
 import type { Settings } from './options'
+import { configError } from './schemas'
 import type { Vhost } from './vhosts'
 
 function makeWritable(folder: string): boolean {

@@ -7,9 +7,9 @@ import type { ByteSize } from '../protocol/byte-size'
 import type { OrUndefined } from '../protocol/or-undefined'
 import type { PoolSettings } from '../util/pool'
 import { consoleLogger } from './console-logger'
-import { bytes, filled, flag, mapOf, number, optional, parse, seconds, text, whole } from './fields'
 import type { Hooks } from './hooks'
 import { isServerless, losesItsDisk, memoryLimit } from './platform'
+import { bytes, filled, flag, mapOf, number, optional, parse, seconds, text, whole } from './schemas'
 
 export interface Limits {
   /** The most pixels, over all frames, that an image may have and still be resized. */

@@ -6,7 +6,7 @@ import { checkPath } from '../protocol/paths'
 import { ownWidth, type Preset, widthsOf } from '../protocol/presets'
 import { COMPASS, type Compass } from '../protocol/regions'
 import { checkSize, type Transform, transformOf } from '../protocol/transform'
-import { configError, filled, flag, listOf, mapOf, number, optional, parse, text, whole } from './fields'
+import { configError, filled, flag, listOf, mapOf, number, optional, parse, text, whole } from './schemas'
 
 /** `transformOf` checks the values, as it would in a URL. But YAML has more ways to write a flag than a URL has. */
 const operations = OPERATION_NAMES.map(

@@ -14,6 +14,10 @@ import { checkPath } from '../protocol/paths'
 import type { PresetDefinition } from '../protocol/presets'
 import type { ViewRules } from '../protocol/view-policy'
 import { type Allowance, parseAllowance } from '../util/addresses'
+import { type FogConfig, storeFromFog } from './fog'
+import type { Settings } from './options'
+import { type Platform, platformOf, unsetForServerless } from './platform'
+import { parsePresets, warningAbout } from './presets'
 import {
   asFlag,
   asText,
@@ -28,11 +32,7 @@ import {
   parse,
   reading,
   text,
-} from './fields'
-import { type FogConfig, storeFromFog } from './fog'
-import type { Settings } from './options'
-import { type Platform, platformOf, unsetForServerless } from './platform'
-import { parsePresets, warningAbout } from './presets'
+} from './schemas'
 import { TUS_HEADERS, TUS_REPLY_HEADERS, withTus } from './tus-cors'
 
 type OneOrMore<T> = T | readonly T[]

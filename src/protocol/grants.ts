@@ -4,7 +4,7 @@ import { checkKeys } from './known-keys'
 import { FIELD_LIKE } from './paths'
 
 /** What one uploader may do. It can only tighten the host's limits. */
-export interface Grant {
+export interface Grant<FieldName extends string = string> {
   maxBytes?: ByteSize | undefined
   /** Content types, such as `image/*`. With `picture/` in place of `image/`, the file must also decode. */
   accept?: string | readonly string[] | undefined
@@ -12,6 +12,8 @@ export interface Grant {
   subject?: string | number | undefined
   /** Views of the file need a signature, or the app's `authorize.view`. */
   private?: boolean | undefined
+  /** The field that the upload is for. It overrides the field that the request names. */
+  field?: FieldName | undefined
 }
 
 export interface CheckedGrant {
@@ -19,7 +21,10 @@ export interface CheckedGrant {
   accept?: readonly string[]
   subject?: string
   private?: true
+  field?: string
 }
+
+export const FIELD_NAME = /^[a-z]\w{0,39}$/i
 
 export const TYPE_PATTERN = /^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/
 
@@ -29,8 +34,8 @@ function refuse(fault: string): never {
 
 /** Checks a grant. `otherKeys` are the other options that the same object may hold, and any further key is an error. */
 export function checkGrant(given: Grant, otherKeys: readonly string[] = []): CheckedGrant {
-  checkKeys('A grant', given, ['maxBytes', 'accept', 'subject', 'private', ...otherKeys])
-  const { maxBytes, accept, subject, private: secret } = given
+  checkKeys('A grant', given, ['maxBytes', 'accept', 'subject', 'private', 'field', ...otherKeys])
+  const { maxBytes, accept, subject, private: secret, field } = given
   const grant: CheckedGrant = {}
   if (maxBytes !== undefined) grant.maxBytes = parseByteSize(maxBytes) ?? refuse('maxBytes is a number, or like "25MB"')
   if (accept !== undefined) {
@@ -44,6 +49,9 @@ export function checkGrant(given: Grant, otherKeys: readonly string[] = []): Che
     if (!grant.subject || FIELD_LIKE.test(grant.subject)) refuse('subject is an id, not empty and with no "&word="')
   }
   if (secret) grant.private = true
+  if (field !== undefined) {
+    grant.field = typeof field === 'string' && FIELD_NAME.test(field) ? field : refuse('field is the name of a field')
+  }
   return grant
 }
 

@@ -14,12 +14,17 @@ const MAX_PATH_LENGTH = 1024
 export const isPrivate = (path: string): boolean => /^private\//i.test(path)
 
 /** Matches an upload's random folders: attache's three, or the Ruby server's sixteen. Ruby's file names may hold a slash. */
-const UPLOAD_FOLDER = /^(?:(?:private\/)?(?:[\da-f]{2}\/){2}[\da-f]{28}\/(?=[^/]+$)|(?:[\da-f]{2}\/){16}(?=.))/s
+const UPLOAD_FOLDER =
+  /^(?:(?:private\/)?(?:[\da-f]{2}\/){2}[\da-f]{28}(?:-\w+)?\/(?=[^/]+$)|(?:[\da-f]{2}\/){16}(?=.))/s
 
 /** The folder that holds this upload and nothing else. Undefined for a file that came into the store in another way. */
 export const uploadFolderOf = (path: string): string | undefined => UPLOAD_FOLDER.exec(path)?.[0]
 
 export const isUpload = (path: string): boolean => UPLOAD_FOLDER.test(path)
+
+/** The field that took this upload in. Its name ends the last random folder, as in `3f/a9/0c5d…-photos/cat.jpg`. */
+export const fieldOf = (path: string): string | undefined =>
+  /^(?:private\/)?(?:[\da-f]{2}\/){2}[\da-f]{28}-(\w+)\/[^/]+$/i.exec(path)?.[1]
 
 export function checkPath(path: string): string {
   const fault =
@@ -64,7 +69,6 @@ export function randomHex(bytes: number): string {
 }
 
 /** The folders of a new upload: 128 random bits, split so that no folder on disk grows large. */
-export function newFolder(secret: boolean | undefined): string {
-  const id = randomHex(16)
-  return `${secret ? PRIVATE_FOLDER : ''}${id.slice(0, 2)}/${id.slice(2, 4)}/${id.slice(4)}/`
+export function newFolder(secret: boolean | undefined, field?: string, id = randomHex(16)): string {
+  return `${secret ? PRIVATE_FOLDER : ''}${id.slice(0, 2)}/${id.slice(2, 4)}/${id.slice(4)}${field ? `-${field}` : ''}/`
 }

@@ -22,14 +22,20 @@ export type AttacheFile = {
   /** A base64 ThumbHash. */
   placeholder?: string
   subject?: string
-  /** The focal point that a user chose, as `"0.3x0.6"`. It is not signed. */
+  /** The field that took the file in. */
+  field?: string
+  /** The focal point that a user chose, as `"0.3x0.6"`. The receipt's signature does not cover it. */
   focus?: string
+  /** `save` signs the focal point, so that a preset can follow it while visitors cannot choose another. */
+  focus_sig?: string
   /** The part that a user chose, as `"100,50,800,600"`. It is not signed. */
   crop?: string
 }
 
 export type Receipt = AttacheFile & {
   signature?: string
+  /** For a field's file: when it was uploaded, in Unix seconds. */
+  uploaded_at?: number
 }
 
 export interface VerifyOptions {

@@ -1,4 +1,4 @@
-import { isMap } from '../../config/fields'
+import { isMap } from '../../config/schemas'
 import { AttacheError } from '../../protocol/errors'
 import { checkOneLine } from '../../protocol/paths'
 import { type Chunks, capped } from '../../util/chunks'

@@ -1,0 +1,58 @@
+// An app declares the files that it holds. The upload's limits, the input, who sees what and `save` all follow from that.
+import type { ByteSize } from './byte-size'
+import type { OrUndefined } from './or-undefined'
+
+interface FieldKeys<PresetName extends string> {
+  /** Content types, such as `application/pdf` or `video/*`. `picture/*` takes only images that decode. */
+  accept?: string | readonly string[]
+  /** The limit for each file. 100 MB by default. */
+  maxBytes?: ByteSize
+  /** 1 by default. With more, the field's value is a list. */
+  maxFiles?: number
+  /** Views need a signature, or the app's `authorize.view`. */
+  private?: boolean
+  /** The only sizes that are served without a signature. If this is left out, the host's rules apply. */
+  presets?: readonly PresetName[]
+
+  // The rest are options of the input. The server does not check them.
+  edit?: 'focus' | { aspect: number }
+  layout?: 'list' | 'grid'
+  reorder?: boolean
+  required?: boolean
+  shrink?: { maxSide: number }
+  direct?: boolean
+  maxRequestBytes?: number
+  withCredentials?: boolean
+  unstyled?: boolean
+  labels?: Record<string, string>
+  messages?: Record<string, string>
+}
+
+export type FieldDefinition<PresetName extends string = string> = OrUndefined<FieldKeys<PresetName>>
+
+/** A field with its name, as `defineFields` gives it. */
+export type Field = FieldDefinition & { name: string }
+
+/** Definitions by name, as a host's `FIELDS`. */
+export type Fields<PresetName extends string = string> = Record<string, FieldDefinition<PresetName>>
+
+/** Makes a misspelt key a type error, which a generic parameter would otherwise allow. */
+type OnlyKnownKeys<Given> = {
+  [Name in keyof Given]: { [Key in Exclude<keyof Given[Name], keyof FieldDefinition>]: never }
+}
+
+/** Gives each definition its name. The result is a plain value, for a host's `FIELDS` and for browsers alike. */
+export function defineFields<const Given extends Fields>(
+  definitions: Given & OnlyKnownKeys<Given>,
+): { [Name in keyof Given]: Given[Name] & { name: Name } } {
+  const named = Object.entries<FieldDefinition>(definitions).map(([name, field]) => [name, { ...field, name }])
+  return Object.fromEntries(named)
+}
+
+export const DEFAULT_FIELD_BYTES = 100 << 20
+
+/** The query flag with which an input asks for its user's own file. It needs the right to upload, and no signature. */
+export const PREVIEW = 'preview'
+
+/** The only sizes of a preview: for a list, for a grid, and for the editor. */
+export const PREVIEW_SIZES = { list: '128>', grid: '480>', editor: '1280>' } as const

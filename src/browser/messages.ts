@@ -26,6 +26,7 @@ const MESSAGES = {
   upload_refused: ({ reason, hookFailed }) =>
     reason || (hookFailed ? 'This file could not be checked.' : 'This file was not accepted.'),
   unauthorized: 'Your session has ended. Sign in again, then retry.',
+  params_failed: 'The upload could not start. Retry, and if that does not help, sign in again.',
   token_expired: 'This page has expired. Reload it to add files.',
   forbidden: 'You are not allowed to add files here.',
   network: 'The connection was lost. Check it, then retry.',
@@ -58,6 +59,7 @@ function keyOf(error: unknown): Key {
   const { code, status, details } = known
   if (details?.reason) return 'upload_refused'
   if (details?.damaged) return 'damaged'
+  if (details && 'paramsFailed' in details) return 'params_failed'
   // A proxy replied, so the visitor's own connection works.
   if (details?.proxy && (status > 500 || status === 429)) return 'busy'
   return SAME_AS[code] ?? (Object.hasOwn(MESSAGES, code) ? (code as Key) : 'failed')
@@ -68,20 +70,28 @@ export function messageFor(error: unknown, messages: Messages = {}): string {
   const { code, details = {} } = meaningOf(error) ?? {}
   const key = keyOf(error)
   // If the details chose the message, the app's text for the error code would be misleading.
-  const forCode =
-    code && !details.reason && !details.damaged && Object.hasOwn(messages, code) ? messages[code] : undefined
+  const isByDetails = details.reason || details.damaged || key === 'params_failed'
+  const forCode = code && !isByDetails && Object.hasOwn(messages, code) ? messages[code] : undefined
   // A `reason` comes from the app's `onUpload`, so it is already in the visitor's language.
   if (details.reason && typeof messages.upload_refused !== 'function') return details.reason
   const given = forCode ?? messages[key] ?? MESSAGES[key]
   return typeof given === 'function' ? given(details) : given
 }
 
-const RETRYABLE: readonly Key[] = ['network', 'busy', 'unauthorized', 'failed']
-const BADLY_SET_UP: readonly unknown[] = ['invalid_config', 'body_consumed', 'unknown_host', 'invalid_path']
+const RETRYABLE: readonly Key[] = ['network', 'busy', 'unauthorized', 'params_failed', 'failed']
+const BADLY_SET_UP: readonly unknown[] = [
+  'invalid_config',
+  'body_consumed',
+  'unknown_host',
+  'unknown_field',
+  'invalid_path',
+]
 
 /** Whether sending the same file again can help. */
 export function canRetry(error: unknown): boolean {
-  const { code, details } = meaningOf(error) ?? {}
+  const { code, details, cause } = meaningOf(error) ?? {}
+  // A body limit that was concluded from lost connections may have been a bad network after all.
+  if (code === 'too_large') return Boolean(details?.proxy && cause)
   // If the app's hook crashed, it has not refused the file, and another try may succeed.
   if (code === 'upload_refused') return details?.hookFailed === true
   return RETRYABLE.includes(keyOf(error)) && !BADLY_SET_UP.includes(code)

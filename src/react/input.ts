@@ -11,6 +11,7 @@ import {
 import type { EnhanceOptions } from '../browser/input/enhance'
 import { attachView, type InputView } from '../browser/input/input-view'
 import { addStyles } from '../browser/input/styles'
+import { withField } from '../client/input/field-options'
 import { givenFiles, rootMarkup } from '../client/input/markup'
 import { CSS } from '../client/input/styles'
 import { asImageTypes } from '../protocol/grants'
@@ -28,6 +29,7 @@ const OPTIONS: Record<keyof EnhanceOptions, true> = {
   direct: true,
   edit: true,
   editorPicture: true,
+  field: true,
   labels: true,
   layout: true,
   maxBytes: true,
@@ -35,6 +37,7 @@ const OPTIONS: Record<keyof EnhanceOptions, true> = {
   maxRequestBytes: true,
   messages: true,
   name: true,
+  onBusy: true,
   onChange: true,
   onUploaded: true,
   params: true,
@@ -52,7 +55,8 @@ const never = () => (): void => {}
 
 /** `enhanceFileInput` as a component. `className` and `style` go on its wrapper, and other props and `ref` on the input. */
 export const AttacheInput = /* @__PURE__ */ forwardRef<HTMLInputElement, AttacheInputProps>(
-  function AttacheInput(props, ref) {
+  function AttacheInput(given, ref) {
+    const props = withField(given)
     const { className, style, nonce, required, ...rest } = props
     const { accept, unstyled, form } = props
     const [uploads, latest] = useUploads(props, ({ multiple }) => !multiple)

@@ -1,6 +1,7 @@
 import { useEffect, useLayoutEffect, useState, useSyncExternalStore } from 'react'
 import { editUpload } from '../browser/input/open-editor'
 import { createUploads, type UploadList, type UploadState, type UploadsOptions } from '../browser/input/upload-list'
+import { withField } from '../client/input/field-options'
 import type { InputLook } from '../client/input/markup'
 import type { Framing } from '../protocol/framing'
 
@@ -44,7 +45,7 @@ export function useUploads<Options extends UploadsOptions>(
 
 /** A list of uploads, for an interface of your own. Unmounting stops those that are running. */
 export function useAttacheUpload(options: UseUploadOptions = {}): AttacheUploads {
-  const [store, latest] = useUploads(options)
+  const [store, latest] = useUploads(withField(options), ({ field, maxFiles }) => Boolean(field) && maxFiles === 1)
   const { subscribe, list, removed, add, cancel, retry, move, undo, reset } = store
   const [edit] = useState(() => async (id: number, framing?: Framing) => {
     if (framing) store.frame(id, framing)

@@ -15,6 +15,10 @@ export interface PictureOptions {
   url?: string | undefined
   /** The URL of a view that shows the whole picture, for a private file or a host that serves no plain `1280>`. */
   preview?: string | undefined
+  /** For a field's file: gives the URL at which its uploader may see it. */
+  ownPreview?: (() => Promise<string>) | undefined
+  /** The file's field serves only presets. The editor uses none unasked, since it cannot know which show the whole picture. */
+  onlyPresets?: boolean | undefined
 }
 
 export interface EditorPicture {
@@ -49,17 +53,19 @@ const hasShape = ({ naturalWidth, naturalHeight }: HTMLImageElement, { width, he
 
 /** Loads the best available picture of the whole file. A local picture's URL is valid until `signal` aborts. */
 export async function loadPicture(options: PictureOptions, signal: AbortSignal): Promise<EditorPicture | undefined> {
-  const { file, source, url, preview } = options
+  const { file, source, url, preview, ownPreview, onlyPresets } = options
   const size = sourceSizeOf(file) ?? (await askSize(options, signal))
   if (!size || signal.aborted) return undefined
   const local = source && SHOWN_LOCALLY.test(file.content_type ?? source.type) ? URL.createObjectURL(source) : undefined
   if (local) signal.addEventListener('abort', () => URL.revokeObjectURL(local))
-  const views = ['1280>', THUMBNAIL].map((geometry) => attacheUrl(file.path, geometry, { url }))
+  const views = onlyPresets ? [] : ['1280>', THUMBNAIL].map((geometry) => attacheUrl(file.path, geometry, { url }))
   // Unsigned URLs are tried for a private file too, because the app's `authorize.view` may allow them.
-  for (const src of [local, preview, ...views]) {
+  for (const candidate of [local, ownPreview, preview, ...views]) {
+    const src = typeof candidate === 'function' ? await candidate() : candidate
     const image = src && !signal.aborted && (await load(src, signal))
     if (!image || !hasShape(image, size)) continue
-    if (src === views.at(-1) && src !== preview) warnOfRefusedSize("The editor's picture", 'editorPicture')
+    if (src === views.at(-1) && src !== preview && !ownPreview)
+      warnOfRefusedSize("The editor's picture", 'editorPicture')
     return { image, size }
   }
   return undefined

@@ -1,3 +1,4 @@
+import { withField } from '../../client/input/field-options'
 import { type InputLook, rootMarkup } from '../../client/input/markup'
 import { withoutUndefined } from '../../client/input/values'
 import { asImageTypes } from '../../protocol/grants'
@@ -6,7 +7,7 @@ import { create } from './patch-dom'
 import { addStyles } from './styles'
 import { createUploads, type UploadsOptions } from './upload-list'
 
-export interface EnhanceOptions extends UploadsOptions, InputLook {}
+export interface EnhanceOptions extends UploadsOptions, InputLook, Pick<InputViewOptions, 'onBusy'> {}
 
 export interface EnhancedInput {
   add(files: File | Iterable<File> | ArrayLike<File>): void
@@ -18,20 +19,17 @@ export interface EnhancedInput {
 
 /** Makes a file input upload at once, and post each file's receipt as JSON in a hidden field of the input's name. */
 export function enhanceFileInput(input: HTMLInputElement, given: EnhanceOptions = {}): EnhancedInput {
-  const { name: ownName, required, style, accept } = input
+  const { name: ownName, required, multiple, style, accept } = input
   const ownStyle = style.cssText
   // If `attacheInputHtml` rendered this input on the server, reuse its elements and its options.
   const rendered = input.matches('[data-attache]') && input.nextElementSibling?.matches('.attache')
   const inHtml: InputViewOptions = rendered ? JSON.parse(input.dataset.attache || '{}') : {}
   const updates: EnhanceOptions = {}
-  const options = (): EnhanceOptions & InputViewOptions => ({
-    name: ownName,
-    required,
-    accept,
-    ...inHtml,
-    ...withoutUndefined(given),
-    ...updates,
-  })
+  const attributes = { name: ownName || undefined, required: required || undefined, accept: accept || undefined }
+  const options = (): EnhanceOptions & InputViewOptions & { multiple?: boolean | undefined } =>
+    withField({ ...attributes, ...inHtml, ...withoutUndefined(given), ...updates })
+  const isFromField = !rendered && !multiple && options().multiple === true
+  if (isFromField) input.multiple = true
 
   const root = (rendered ? input.nextElementSibling : create(rootMarkup({}))) as HTMLElement
   if (!options().unstyled) addStyles(input.isConnected ? (input.getRootNode() as Document) : input.ownerDocument)
@@ -61,6 +59,7 @@ export function enhanceFileInput(input: HTMLInputElement, given: EnhanceOptions 
       uploads.pause()
       root.remove()
       Object.assign(input, { required }, ownName && { name: ownName })
+      if (isFromField) input.multiple = false
       setAccept(accept)
       style.cssText = ownStyle
     },

@@ -1,13 +1,18 @@
 import { isRunning } from '../../client/input/markup'
+import { leaveWarning } from './leave-warning'
 import type { UploadList } from './upload-list'
 
 /** Why the form was not submitted: it waits for uploads (`holding`), or an upload failed (`notSent`). */
 export type Hold = 'holding' | 'notSent' | undefined
 
+/** What a form is doing: files are uploading, or a submit is also waiting for them. */
+export type Busy = 'uploading' | 'waiting' | undefined
+
 export interface FormInput {
   uploads: UploadList
   isEditing(): boolean
   tell(hold: Hold): void
+  tellBusy(busy: Busy): void
   /** Moves the focus to a file that failed. */
   showFailure(): void
 }
@@ -22,7 +27,8 @@ interface Guard {
 const guards = new WeakMap<HTMLFormElement, Guard>()
 
 const hasFailed = ({ uploads }: FormInput): boolean => uploads.list().some(({ error }) => error)
-const isBusy = (member: FormInput): boolean => member.uploads.list().some(isRunning) || member.isEditing()
+const isUploading = ({ uploads }: FormInput): boolean => uploads.list().some(isRunning)
+const isBusy = (member: FormInput): boolean => isUploading(member) || member.isEditing()
 
 function createGuard(form: HTMLFormElement): Guard {
   const members = new Set<FormInput>()
@@ -32,11 +38,21 @@ function createGuard(form: HTMLFormElement): Guard {
   let submitter: HTMLElement | null = null
   let wasSent = false
   let click: Event | undefined
+  const warnOnLeaving = leaveWarning()
+
+  function showBusy(): void {
+    const busy = hold === 'holding' ? 'waiting' : [...members].some(isUploading) ? 'uploading' : undefined
+    if (!busy) delete form.dataset.attacheBusy
+    else if (form.dataset.attacheBusy !== busy) form.dataset.attacheBusy = busy
+    warnOnLeaving(busy === 'waiting')
+    for (const member of members) member.tellBusy(busy)
+  }
 
   function setHold(next: Hold): void {
     hold = next
     const concerns = hold === 'holding' ? isBusy : hasFailed
     for (const member of members) member.tell(concerns(member) ? hold : undefined)
+    showBusy()
   }
 
   function submitted(event: SubmitEvent): void {
@@ -61,7 +77,7 @@ function createGuard(form: HTMLFormElement): Guard {
   }
 
   function check(): void {
-    if (!hold) return
+    if (!hold) return void showBusy()
     if ([...members].some(hasFailed)) setHold('notSent')
     else setHold(hold === 'holding' ? hold : undefined)
     // Submit in a later task, after the app's `onChange` has received the last file.
@@ -91,6 +107,7 @@ function createGuard(form: HTMLFormElement): Guard {
     })
   }
 
+  signal.addEventListener('abort', () => setHold(undefined))
   form.addEventListener('submit', submitted, { capture: true, signal })
   form.addEventListener('reset', wasReset, { signal })
   form.getRootNode().addEventListener('click', clicked, { capture: true, signal })
@@ -113,5 +130,6 @@ export function holdSubmit(form: HTMLFormElement, member: FormInput, signal: Abo
     guard.lifetime.abort()
     guards.delete(form)
   })
+  guard.check()
   return guard.check
 }

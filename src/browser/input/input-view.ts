@@ -3,7 +3,7 @@ import { dropMarkup, type InputLook, type InputSettings, isRunning, shownMarkup 
 import { fill } from '../../client/input/values'
 import { dropSecondClicks } from './double-click'
 import { listenForFiles } from './file-events'
-import { type FormInput, holdSubmit } from './hold-submit'
+import { type Busy, type FormInput, holdSubmit } from './hold-submit'
 import { Notices } from './notices'
 import { editUpload } from './open-editor'
 import { create, patch } from './patch-dom'
@@ -14,6 +14,8 @@ import { receiptsOf, type UploadList, type UploadState } from './upload-list'
 
 export interface InputViewOptions extends InputLook {
   required?: boolean | undefined
+  /** Called when the form's state changes: `uploading`, `waiting` while a submit waits for uploads, or `undefined`. */
+  onBusy?: ((busy: Busy) => void) | undefined
 }
 
 export interface InputView {
@@ -34,13 +36,20 @@ export function attachView(
   const { signal } = lifetime
   const [drop, list, status] = [...root.children] as [HTMLElement, HTMLElement, HTMLElement]
   const labels = (): AllLabels => labelsWith(options().labels)
-  const rows = new Rows(list, signal)
+  const rows = new Rows(list, uploads.previewToken, signal)
   const notices = new Notices(status, labels, signal)
   const dropSecondClick = dropSecondClicks(input.ownerDocument, signal)
   const isDisabled = (): boolean => input.matches(':disabled')
   let settings: InputSettings = {}
   let shown = uploads.list()
   let isEditing = false
+  let lastBusy: Busy
+
+  function tellBusy(busy: Busy): void {
+    if (busy === lastBusy) return
+    lastBusy = busy
+    options().onBusy?.(busy)
+  }
 
   function announce(label: keyof AllLabels, { id, name }: UploadState): void {
     const all = uploads.list()
@@ -76,6 +85,7 @@ export function attachView(
     notices.update(uploads)
     if (announcements.length > 0) notices.announce(announcements.join(' '))
     input.required = Boolean(options().required) && states.every(({ error }) => error)
+    if (!input.form) tellBusy(states.some(isRunning) ? 'uploading' : undefined)
   }
 
   function refresh(): void {
@@ -144,10 +154,12 @@ export function attachView(
   root.dataset.ready = ''
   refresh()
   signal.addEventListener('abort', uploads.subscribe(render))
+  signal.addEventListener('abort', () => tellBusy(undefined))
   const formInput: FormInput = {
     uploads,
     isEditing: () => isEditing,
     tell: (hold) => notices.hold(hold),
+    tellBusy,
     showFailure: () => focusOn(failed()[0]),
   }
   const checkHold = input.form && holdSubmit(input.form, formInput, signal)

@@ -19,6 +19,12 @@ export class Changes {
     this.#files.set(file.path, null)
   }
 
+  /** Carries a removal over to the picture that was cut from this path. An edit does not fit the cut picture, so it is dropped. */
+  replace(path: string, cut: Receipt): void {
+    if (this.#files.get(path) === null) this.remove(cut)
+    this.#files.delete(path)
+  }
+
   move(): void {
     this.#moved = true
   }

@@ -1,6 +1,10 @@
-import { type InputSettings, itemMarkup, postedFor, thumbnailsOf } from '../../client/input/markup'
+import { type InputSettings, itemMarkup, postedFor } from '../../client/input/markup'
 import type { Shown } from '../../client/input/shown-files'
+import { needsToken, thumbnailsOf } from '../../client/input/thumbnails'
+import { fieldOf } from '../../protocol/paths'
+import type { SignedParams } from '../../protocol/tokens'
 import { create, patch } from './patch-dom'
+import type { GetPreviewToken } from './preview-token'
 import { warnOfRefusedSize } from './size-warning'
 import type { UploadState } from './upload-list'
 
@@ -25,8 +29,14 @@ export class Rows {
   #settings: InputSettings = {}
   /** Preview URLs that failed to load, as for a private file. The row then shows the file's extension. */
   #broken = new Set<string>()
+  #getToken: GetPreviewToken
+  /** What the `params` function gave for previews. It is undefined until that function has answered. */
+  #token: { params: SignedParams | undefined } | undefined
+  #signal: AbortSignal
 
-  constructor(list: HTMLElement, signal: AbortSignal) {
+  constructor(list: HTMLElement, getToken: GetPreviewToken, signal: AbortSignal) {
+    this.#getToken = getToken
+    this.#signal = signal
     this.#list = list
     for (const img of list.querySelectorAll('img')) {
       if (img.complete && img.currentSrc && !img.naturalWidth) this.#broken.add(img.getAttribute('src') ?? '')
@@ -77,20 +87,34 @@ export class Rows {
   }
 
   #draw({ element, state, posted, local }: Row): void {
-    const stored = thumbnailsOf(state.receipt, this.#settings)
+    const usesToken = needsToken(state.receipt, this.#settings)
+    const stored = thumbnailsOf(state.receipt, usesToken ? { ...this.#settings, ...this.#token } : this.#settings)
     // Browsers ignore a WebP's EXIF rotation, so on the local file a crop would show the wrong part.
     const isStoredSafer = state.file?.type === 'image/webp' && (state.receipt?.crop || state.receipt?.focus)
     const src = (isStoredSafer ? [...stored, local] : [local, ...stored]).find((url) => url && !this.#broken.has(url))
     patch(element, itemMarkup(state, this.#settings, src, posted))
+    if (usesToken && !this.#token && (isStoredSafer || !src)) void this.#updateToken()
+  }
+
+  async #updateToken(): Promise<void> {
+    const params = await this.#getToken()
+    // If no new token could be had, the pictures that the old one loaded stay.
+    if (this.#signal.aborted || (this.#token && (!params || params === this.#token.params))) return
+    this.#token = { params }
+    for (const row of this.#rows.values()) this.#draw(row)
   }
 
   #failed(picture: Element): void {
     this.#broken.add(sourceOf(picture))
+    // A picture loads when it is scrolled into view, and the token may have expired by then.
+    if (needsToken(this.stateAt(picture)?.receipt, this.#settings)) void this.#updateToken()
     for (const row of this.#rows.values()) if (row.element.contains(picture)) this.#draw(row)
   }
 
   #loaded(picture: Element): void {
-    const [best = '', fallback] = thumbnailsOf(this.stateAt(picture)?.receipt, this.#settings)
+    const receipt = this.stateAt(picture)?.receipt
+    if (!receipt || fieldOf(receipt.path)) return
+    const [best = '', fallback] = thumbnailsOf(receipt, this.#settings)
     if (sourceOf(picture) === fallback && best !== fallback && this.#broken.has(best)) {
       warnOfRefusedSize('A preview in the upload input', 'thumbnail')
     }

@@ -7,7 +7,10 @@ import { canRetry, type Messages, messageFor } from '../messages'
 import { checkFile, tooManyFiles } from '../transport/limits'
 import type { UploadOptions } from '../transport/requests'
 import { upload } from '../transport/upload'
+import { findCuts } from './cut-pictures'
+import { leaveWarning } from './leave-warning'
 import { Changes } from './pending-changes'
+import { type GetPreviewToken, previewTokens } from './preview-token'
 
 /** One file in a list of uploads. The object is replaced, not mutated, at each change. */
 export interface UploadState extends Item {
@@ -18,8 +21,8 @@ export interface UploadState extends Item {
 }
 
 export interface UploadsOptions
-  extends Omit<UploadOptions, 'name' | 'onProgress' | 'onReconnecting' | 'signal'>,
-    Pick<InputLook, 'defaultValue'> {
+  extends Omit<UploadOptions, 'field' | 'name' | 'onProgress' | 'onReconnecting' | 'signal'>,
+    Pick<InputLook, 'field' | 'defaultValue'> {
   /** The files, for a controlled input: the app stores them, and updates them from `onChange`. */
   value?: Files
   maxFiles?: number | undefined
@@ -34,6 +37,7 @@ export interface UploadList {
   list(): readonly UploadState[]
   /** The record of the files that this list has shown. A form posts it with the receipts. */
   readonly shown: Shown
+  previewToken: GetPreviewToken
   /** The upload that `undo` would restore. */
   removed(): UploadState | undefined
   subscribe(listener: () => void): () => void
@@ -81,6 +85,9 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
   let isPaused = false
   /** Whether `onChange` was called since the last submit. A form library may then pass our own list back as `defaultValue`. */
   let mayEcho = false
+  /** The files as the form last submitted them. */
+  let lastSent: Receipt[] = []
+  const warnOnLeaving = leaveWarning()
   const changes = new Changes()
   const shown = shownAtFirst(options())
   const isControlled = (): boolean => options().value !== undefined
@@ -117,6 +124,7 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
     const next = withinLimit(wanted)
     list = next.map((state) => explained(state, next))
     for (const [id, controller] of running) if (!find(id) && running.delete(id)) controller.abort()
+    warnOnLeaving(!isPaused && list.some(isRunning))
     for (const listener of listeners) listener()
     const waiting = !isPaused && running.size < AT_ONCE && list.find(({ status }) => status === 'waiting')
     if (waiting) void run(waiting)
@@ -142,6 +150,19 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
     const next = changes.applyTo(given(), list, saved)
     const chosen = single() && next.find(({ receipt }) => receipt && changes.has(receipt))
     return chosen ? next.filter((each) => each === chosen || !each.receipt) : next
+  }
+
+  /** Puts each picture that `save` has cut in the place of its source, wherever the user has moved that since. */
+  function takeCuts(): void {
+    const cuts = findCuts([...lastSent, ...receiptsOf(list)], given())
+    const asCut = (state: UploadState): UploadState => {
+      const cut = state.receipt && cuts.get(state.receipt.path)
+      return cut ? saved(cut) : state
+    }
+    for (const [path, cut] of cuts) changes.replace(path, cut)
+    lastSent = lastSent.filter(({ path }) => !cuts.has(path))
+    list = list.map(asCut)
+    removals = removals.map(({ state, index }) => ({ state: asCut(state), index }))
   }
 
   /** Switches to the app's list. `onChange` is not called for a list that came from the app. */
@@ -179,7 +200,10 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
     const next = changed(id, { ...outcome, reconnecting: false })
     if (outcome.status === 'error') return set(next)
     const replaced = single() ? list.filter(({ receipt }) => receipt) : []
-    for (const receipt of receiptsOf(replaced)) changes.remove(receipt)
+    for (const receipt of receiptsOf(replaced)) {
+      changes.remove(receipt)
+      shown.remove(receipt)
+    }
     // In a single-file input, Undo would add a second file.
     if (single()) removals = []
     changes.put(outcome.receipt)
@@ -210,6 +234,7 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
   return {
     list: () => list,
     shown,
+    previewToken: previewTokens(options),
     removed: () => removals.at(-1)?.state,
     subscribe(listener) {
       listeners.add(listener)
@@ -283,13 +308,15 @@ export function createUploads(options: () => UploadsOptions, single: () => boole
         const isEcho = mayEcho && now === reported
         if (isControlled() || isEcho) shown.add(given())
         else shown.startFrom(options().defaultValue)
+        takeCuts()
         changes.confirm(given(), list)
         takeGiven()
       } else if (withinLimit(list).some((state, at) => explained(state, list) !== list[at])) set(list)
     },
     sent() {
       if (!isControlled()) changes.clear()
-      shown.sent(receiptsOf(list))
+      lastSent = receiptsOf(list)
+      shown.sent(lastSent)
       mayEcho = false
       removals = []
       set(list)

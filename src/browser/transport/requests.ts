@@ -3,6 +3,7 @@ import { errorFrom, isTemporary, networkError } from '../../client/replies'
 import { pauseUntilOnline } from '../../client/waiting'
 import { fromBase64 } from '../../protocol/base64'
 import { ERROR_HEADER } from '../../protocol/errors'
+import type { Field } from '../../protocol/fields'
 import type { SignedParams } from '../../protocol/tokens'
 import { meaningOf } from './error-meaning'
 import type { FileLimits } from './limits'
@@ -16,6 +17,8 @@ export interface Progress {
 export interface UploadOptions extends FileLimits {
   /** attache's base URL, or its prefix on this origin. */
   url?: string | undefined
+  /** The field that takes the file, from `defineFields`, which gives the other options their defaults. Or only its name. */
+  field?: Field | string | undefined
   /** Signed params, or a function that fetches fresh ones. Omit it if the app's session authorizes uploads. */
   params?: SignedParams | (() => SignedParams | Promise<SignedParams>) | undefined
   name?: string | undefined
@@ -60,6 +63,7 @@ export interface HttpReply {
 }
 
 export interface SenderOptions extends UploadOptions {
+  field?: string | undefined
   /** A token that `params` has already returned. */
   token?: SignedParams | undefined
 }
@@ -120,7 +124,7 @@ function failureIn({ status, text, header }: HttpReply, { method }: Outgoing): E
 
 /** Returns a function that sends one upload's requests, and fetches a new token when the old one has expired. */
 export function sender(options: SenderOptions): Send {
-  const { url, params } = options
+  const { url, params, field } = options
   let token = typeof params === 'function' ? options.token : params
   return async (outgoing, signal = options.signal) => {
     for (let fresh = false; ; token = undefined) {
@@ -128,7 +132,7 @@ export function sender(options: SenderOptions): Send {
         token = await askForToken(params, signal)
         fresh = true
       }
-      const query = new URLSearchParams({ ...outgoing.query, ...token })
+      const query = new URLSearchParams({ ...outgoing.query, ...(field && { field }), ...token })
       const answer = await sendXhr(`${baseOf(url)}${outgoing.route}?${query}`, outgoing, { ...options, signal })
       const { status } = answer
       if (status >= 200 && status < 300) {

@@ -1,6 +1,7 @@
 import type { ByteSize } from '../../protocol/byte-size'
 import { asImageTypes } from '../../protocol/grants'
 import { htmlOf } from '../embed'
+import { withField } from './field-options'
 import { type InputLook, rootMarkup } from './markup'
 import { listOf } from './shown-files'
 import { CSS } from './styles'
@@ -26,6 +27,7 @@ export interface InputHtmlOptions extends InputLook {
 
 /** The options that are written into the HTML, for `enhanceFileInput` to read in the browser. */
 const BROWSER_OPTIONS = [
+  'field',
   'name',
   'url',
   'viewUrl',
@@ -43,10 +45,11 @@ const BROWSER_OPTIONS = [
 ] as const
 
 /** Renders the upload input as HTML. In the browser, `enhanceFileInput` reads the options from it and makes it work. */
-export function attacheInputHtml(options: InputHtmlOptions = {}): string {
+export function attacheInputHtml(given: InputHtmlOptions = {}): string {
+  const options = withField(given)
   const { id, multiple, required, disabled, form, accept, className, attributes = {}, nonce, unstyled } = options
   const files = listOf(options.defaultValue)
-  const browserOptions = Object.fromEntries(BROWSER_OPTIONS.map((name) => [name, options[name]]))
+  const browserOptions = Object.fromEntries(BROWSER_OPTIONS.map((name) => [name, given[name]]))
   const malformed = Object.keys(attributes).find((each) => !/^[a-z][\w:.-]*$/i.test(each))
   if (malformed !== undefined) throw new TypeError(`"${malformed}" is not the name of an attribute.`)
   const props = {

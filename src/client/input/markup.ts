@@ -1,15 +1,21 @@
 // The markup of the upload input. The server and the browser render the same elements, so the layout does not shift.
+import type { Field } from '../../protocol/fields'
 import { extensionOf, nameOf } from '../../protocol/paths'
 import type { Receipt } from '../../protocol/receipts'
-import { THUMBNAIL } from '../../protocol/view-url'
+import type { SignedParams } from '../../protocol/tokens'
 import type { Markup } from '../image-markup'
-import { attacheUrl, type GeometryOrPreset } from '../url'
+import type { GeometryOrPreset } from '../url'
 import { type AllLabels, formatBytes, type Labels, labelsWith } from './labels'
 import { type Files, listOf, type Shown, shownAtFirst } from './shown-files'
+import { firstPresetUrl, thumbnailsOf } from './thumbnails'
+
+export { GRID_WIDTH } from './thumbnails'
 
 /** The options that decide what the input looks like. */
 export interface InputLook {
-  /** The name of the hidden form fields. The default is the file input's name. */
+  /** One of the app's fields, from `defineFields`. It gives the other options their defaults. */
+  field?: Field | undefined
+  /** The name of the hidden form fields. The default is the file input's name, or the field's. */
   name?: string | undefined
   /** attache's base URL, or its prefix on this origin. */
   url?: string | undefined
@@ -35,6 +41,8 @@ export interface InputLook {
 
 export interface InputSettings extends InputLook {
   multiple?: boolean | undefined
+  /** The token for previews of a field's files. While it is a function, those previews wait. */
+  params?: SignedParams | (() => unknown) | undefined
   /** The id of the form, for an input outside it. */
   form?: string | undefined
 }
@@ -55,8 +63,6 @@ export interface Item {
   canRetry?: boolean
 }
 
-export const GRID_WIDTH = 480
-
 export const givenFiles = ({ value, defaultValue }: { value?: Files; defaultValue?: Files }): Receipt[] =>
   listOf(value === undefined ? defaultValue : value)
 
@@ -74,16 +80,6 @@ const tag = (name: string, props: Markup['props'], ...children: (Markup | string
   props,
   children: children.filter((child) => child !== false && child !== undefined),
 })
-
-/** The URLs to try for a stored file's preview, best first. Every host serves the last one. */
-export function thumbnailsOf(
-  receipt: Receipt | undefined,
-  { url, viewUrl = url, layout, thumbnail }: InputLook,
-): string[] {
-  if (!receipt?.geometry) return []
-  const best = thumbnail ?? (layout === 'grid' ? `${GRID_WIDTH}>` : THUMBNAIL)
-  return [best, THUMBNAIL].map((geometry) => attacheUrl(receipt.path, geometry, { url: viewUrl }))
-}
 
 /** A crop or a focal point is drawn as SVG, since a Content-Security-Policy may forbid a `style` attribute. */
 function pictureMarkup(src: string, receipt: Receipt | undefined): Markup {
@@ -115,16 +111,16 @@ const hiddenField = ({ name, form }: InputSettings, value: string): Markup => ({
   props: { type: 'hidden', name, form, value },
 })
 
-/** The value of this file's hidden form field, or undefined if the file has no such field. */
-export const postedFor = (
-  receipt: Receipt | undefined,
-  { name, multiple }: InputSettings,
-  shown: Shown,
-): string | undefined => (receipt && name ? JSON.stringify(multiple ? shown.receiptFor(receipt) : receipt) : undefined)
+/** Whether the input posts what it has shown, and only the crops and focal points that it changed. */
+const postsChanges = ({ multiple, field }: InputSettings): boolean => Boolean(multiple || field)
 
-/** The hidden field in which a `multiple` input posts the paths that it has shown. */
+/** The value of this file's hidden form field, or undefined if the file has no such field. */
+export const postedFor = (receipt: Receipt | undefined, settings: InputSettings, shown: Shown): string | undefined =>
+  receipt && settings.name ? JSON.stringify(postsChanges(settings) ? shown.receiptFor(receipt) : receipt) : undefined
+
+/** The hidden field in which the input posts the paths that it has shown. */
 export const shownMarkup = (list: readonly Receipt[], settings: InputSettings, shown: Shown): Markup | undefined =>
-  settings.name && settings.multiple ? hiddenField(settings, JSON.stringify(shown.entryFor(list))) : undefined
+  settings.name && postsChanges(settings) ? hiddenField(settings, JSON.stringify(shown.entryFor(list))) : undefined
 
 /** The row for one file, with the hidden field that posts its receipt. */
 export function itemMarkup(
@@ -135,6 +131,7 @@ export function itemMarkup(
 ): Markup {
   const { name, status, receipt } = item
   const labels = labelsWith(settings.labels)
+  const isWholePicture = receipt && src !== firstPresetUrl(receipt.path, settings)
   const button = (action: string, label: string, props?: Markup['props']): Markup =>
     tag('button', { type: 'button', 'data-action': action, 'aria-label': `${label} ${name}`, ...props }, label)
   return tag(
@@ -146,7 +143,7 @@ export function itemMarkup(
       'div',
       { className: 'attache-preview', 'aria-hidden': 'true' },
       tag('span', {}, extensionOf(name).slice(1, 5).toUpperCase()),
-      src !== undefined && pictureMarkup(src, receipt),
+      src !== undefined && pictureMarkup(src, isWholePicture ? receipt : undefined),
     ),
     tag(
       'div',

@@ -13,7 +13,7 @@ const entryIn = (files: Files): ShownEntry | undefined => [files].flat().find(is
 const pathsOf = (files: readonly Receipt[]): string[] => files.map(({ path }) => path)
 
 /**
- * Tracks the files that a `multiple` input has shown. The form posts this record, so that the server can tell this user's changes
+ * Tracks the files that an input has shown. The form posts this record, so that the server can tell this user's changes
  * from changes made in another tab.
  */
 export class Shown {

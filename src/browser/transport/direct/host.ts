@@ -1,8 +1,8 @@
-import { baseOf } from '../../../client/base-url'
 import { errorFrom, isTemporary, jsonOf, networkError } from '../../../client/replies'
 import { DIRECT_ROUTES, type DirectUpload } from '../../../protocol/direct'
 import type { AttacheError } from '../../../protocol/errors'
-import { type HttpReply, sender, sendXhr, type UploadOptions, withRetries } from '../requests'
+import { isUp } from '../body-limit'
+import { type HttpReply, type SenderOptions, sender, type UploadOptions, withRetries } from '../requests'
 import { sendAndAsk } from '../stall-timer'
 
 /** Thrown when the host or the bucket does not accept direct uploads. The file is then sent through attache. */
@@ -40,16 +40,10 @@ function stateFrom({ text }: HttpReply): DirectUpload | undefined {
   return typeof state?.upload === 'string' && Number(state.part_size) > 0 ? (state as DirectUpload) : undefined
 }
 
-export function directHost(options: UploadOptions): DirectHost {
+export function directHost(options: SenderOptions): DirectHost {
   const send = sender(options)
   const post = (route: string, query: Record<string, string>): Promise<HttpReply> =>
     send({ method: 'POST', route, query, quick: true })
-
-  /** Whether attache sends a readable reply on a route that every host has. The reply is a 405. */
-  async function isUp(): Promise<boolean> {
-    const { status } = await sendXhr(`${baseOf(options.url)}/upload`, { method: 'GET', quick: true }, options)
-    return status > 0 && status < 500
-  }
 
   return {
     start(name, { size, type }) {
@@ -61,7 +55,7 @@ export function directHost(options: UploadOptions): DirectHost {
         } catch (error) {
           // A page on another origin cannot read the 404 of a host without direct uploads, which then looks like an outage.
           const isSilence = isTemporary(error) && (error as Error).message === networkError().message
-          silences = isSilence && (await isUp()) ? silences + 1 : 0
+          silences = isSilence && (await isUp(options)) ? silences + 1 : 0
           if (silences < 3 && !NO_ROUTE.includes((error as AttacheError)?.status)) throw error
         }
         throw new Declined()

@@ -1,15 +1,16 @@
-import { errorFrom, receiptFrom } from '../../../client/replies'
+import { receiptFrom } from '../../../client/replies'
 import { pause, scoped } from '../../../client/waiting'
 import { type DirectUpload, partCount } from '../../../protocol/direct'
 import type { AttacheError } from '../../../protocol/errors'
 import type { Receipt } from '../../../protocol/receipts'
 import { isUnreadable } from '../error-meaning'
-import type { Resuming, UploadOptions } from '../requests'
+import type { Resuming, SenderOptions, UploadOptions } from '../requests'
+import { Unfinished } from '../unfinished'
 import { Declined, type DirectHost, directHost, keepTrying } from './host'
 import { sendParts } from './parts'
 
-type DirectOptions = UploadOptions & Resuming & { name: string; onSent(bytes: number): void }
-type Upload = (file: Blob, options: UploadOptions) => Promise<Receipt>
+type DirectOptions = SenderOptions & Resuming & { name: string; onSent(bytes: number): void }
+type Upload = (file: Blob, options: SenderOptions) => Promise<Receipt>
 
 /** Serverless hosts refuse a body over 4.5 MB, and a page on another origin cannot read their 413. */
 const MAX_REQUEST_BYTES = 4_000_000
@@ -17,8 +18,7 @@ const LEAST_REQUEST_BYTES = 250_000
 /** How many times the parts are sent, if `finish` keeps reporting that some are missing. */
 const ROUNDS = 3
 
-/** The handle of each file's unfinished upload, so that a retry can resume it. */
-const unfinished = new WeakMap<Blob, string>()
+const unfinished = new Unfinished<string>()
 
 const statusOf = (error: unknown): number => (error as Partial<AttacheError> | undefined)?.status ?? 0
 /** Whether the error ends the upload for good. An outage or a missing token does not. */
@@ -52,10 +52,8 @@ async function finish(host: DirectHost, handle: string, options: UploadOptions):
 async function toBucket(file: Blob, options: DirectOptions): Promise<Receipt> {
   const { signal, name, onSent, onHandle, onReconnecting = () => {} } = options
   const host = directHost(options)
-  const ours = unfinished.get(file)
+  const ours = unfinished.take(file, options)
   let handle = ours ?? options.handle
-  // Remove the entry during the upload, so that two uploads of one file never share it.
-  unfinished.delete(file)
   try {
     let state = handle ? await resumed(host, handle, file, options) : undefined
     if (state && !ours && options.unfinishedOnly && state.stored.length === partCount(state)) {
@@ -82,19 +80,19 @@ async function toBucket(file: Blob, options: DirectOptions): Promise<Receipt> {
     if (handle && givenUp) host.cancel(handle)
     if (givenUp || isFinal(error)) onHandle?.(undefined)
     // A handle from an earlier page is already saved by the caller.
-    else if (handle && handle !== options.handle) unfinished.set(file, handle)
+    else if (handle && handle !== options.handle) unfinished.keep(file, options, handle)
     throw error
   }
 }
 
 /** Uploads through attache. If a proxy refuses the requests as too large, their size is halved until they pass. */
-async function throughHost(file: Blob, options: UploadOptions, upload: Upload): Promise<Receipt> {
+async function throughHost(file: Blob, options: SenderOptions, upload: Upload): Promise<Receipt> {
   for (let { maxRequestBytes = MAX_REQUEST_BYTES } = options; ; ) {
     try {
       return await upload(file, { ...options, direct: false, maxRequestBytes })
     } catch (error) {
-      // A 413 from attache has another message. It means that the whole file is too large, so smaller requests do not help.
-      const isFromProxy = statusOf(error) === 413 && (error as Error).message === errorFrom(413, '').message
+      // A 413 from attache means that the whole file is too large, so smaller requests do not help.
+      const isFromProxy = statusOf(error) === 413 && (error as AttacheError).details?.proxy
       maxRequestBytes = Math.min(maxRequestBytes, file.size) / 2
       if (!isFromProxy || maxRequestBytes < LEAST_REQUEST_BYTES) throw error
     }

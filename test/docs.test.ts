@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path'
 import { build } from 'esbuild'
 import sharp from 'sharp'
 import { readVhostFile } from '../src/cli/vhost-file'
+import { attacheInputHtml } from '../src/client'
 import { parseOptions } from '../src/config/options'
 import { parseVhosts } from '../src/config/vhosts'
 import { serve } from './adapters/frameworks'
@@ -317,6 +318,32 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
       await eventually(() => assert.equal(page.logged.join('\n'), promised(code)))
     })
   }
+
+  const withFields = {
+    'fields.js': `import { defineFields } from 'attache-kit/client'
+      export const fields = defineFields({ photos: { maxFiles: 3 } })`,
+    'attache.js': `import { createAttache } from 'attache-kit'
+      import { fields } from './fields.js'
+      const options = { basePath: '/files', authorize: { upload: () => ({ subject: 'ann' }) } }
+      export const attache = createAttache({ '*': { SECRET_KEY: process.env.SECRET_KEY, FIELDS: fields } }, options)`,
+  }
+
+  const fieldInput = claim('browser', '<AttacheInput field')
+  test("AttacheInput posts a field's file", async ({ newPage }) => {
+    const page = await open(newPage, fieldInput, { propsFor: () => ({ listing: { photos: [] } }), files: withFields })
+    await page.waitForSelector('.attache[data-ready]')
+    await pick(page)
+    await assertPosts(page, ['new.jpg'])
+  })
+
+  const fieldScript = claim('browser', '[data-attache]')
+  test("a plain form posts a field's file", async ({ newPage }) => {
+    const html = `<form>${attacheInputHtml({ field: { name: 'photos', maxFiles: 3 }, url: '/files' })}</form>`
+    const page = await open(newPage, fieldScript, { html, files: withFields })
+    await page.waitForSelector('.attache[data-ready]')
+    await pick(page)
+    await assertPosts(page, ['new.jpg'])
+  })
 
   const enhance = claim('browser', 'enhanceFileInput(')
   test('enhanceFileInput posts a receipt', async ({ newPage }) => {

@@ -70,6 +70,19 @@ describe('a bad connection, in Chromium', { needs: ['chromium'], setUp }, (test)
     assert.deepEqual([(await site.result()).bytes, await site.page.evaluate('states')], [2500, [true, false]])
   })
 
+  test('code that fails to load is requested again', async (context) => {
+    const site = await sendingPage(context)
+    const cut = new Set()
+    await site.page.route(/\/(?:tus|limits|resume)-\w+\.js/, (route) => {
+      const url = route.request().url()
+      return cut.has(url) ? route.continue() : cut.add(url) && route.abort()
+    })
+    assert.equal((await site.send('a.bin', randomBytes(2500), { maxBytes: 2000 })).code, 'too_large')
+    assert.equal(site.calls.length, 0)
+    assert.equal((await site.send('a.bin', randomBytes(2500), PIECES)).bytes, 2500)
+    assert.equal(cut.size, 3)
+  })
+
   test('an offline device waits, and goes on the moment that it is online', async (context) => {
     const site = await sendingPage(context, { clock: true })
     await site.pick('a.txt', 'text')

@@ -10,6 +10,7 @@ import { describe } from '../support/suite'
 import { proxyPage, sendingPage, setUp } from './sending'
 
 const SESSION = 'Your session has ended. Sign in again, then retry.'
+const NO_START = 'The upload could not start. Retry, and if that does not help, sign in again.'
 const told = ({ words, retry }) => [words, retry]
 
 function wordsFor(file, limits, grant) {
@@ -128,15 +129,47 @@ describe('refusals, in Chromium', { needs: ['chromium'], setUp }, (test) => {
     assert.doesNotMatch(await site.page.evaluate('error.message'), /Check its URL/)
   })
 
+  test('a 502 from params is tried again', async (context) => {
+    const site = await sendingPage(context)
+    site.sign = (res) => {
+      site.sign = undefined
+      res.status(502).send('<html>Bad gateway</html>')
+    }
+    assert.equal((await site.send('a.txt', 'text')).bytes, 4)
+    assert.deepEqual(await site.page.evaluate('states'), [true, false])
+  })
+
+  test('a body limit that the page cannot read shows as too large, and an outage does not', async (context) => {
+    const site = await sendingPage(context)
+    const bytes = randomBytes(300_000)
+    const isLarge = (req) => req.headers['content-length'] > 100_000
+    const cutting = (req) => isLarge(req) && req.socket.destroy()
+    const withoutCors = (req, res) => isLarge(req) && res.writeHead(413).end()
+    for (const [limit, given] of [
+      [cutting, {}],
+      [withoutCors, {}],
+      [withoutCors, { maxRequestBytes: 200_000 }],
+    ]) {
+      site.intercept = limit
+      assert.deepEqual(told(await site.send('a.bin', bytes, given)), ['This file is too large.', true])
+    }
+    site.intercept = (req) => req.socket.destroy()
+    assert.equal((await site.send('a.bin', bytes)).code, 'network')
+  })
+
   test('an ended session, a proxy and a file that has gone are told in plain words', async (context) => {
     const site = await sendingPage(context)
     site.sign = (res) => res.status(401).send('Unauthorized')
     const failed = await site.send('a.txt', 'text')
-    assert.deepEqual([failed.name, ...told(failed)], ['SyntaxError', SESSION, true])
+    assert.deepEqual([failed.name, ...told(failed)], ['SyntaxError', NO_START, true])
     for (const body of [{ error: 'Sign in' }, '<html>Sign in</html>']) {
       site.sign = (res) => res.json(body)
-      assert.deepEqual(told(await site.send('a.txt', 'text')), [SESSION, true])
+      assert.deepEqual(told(await site.send('a.txt', 'text')), [NO_START, true])
     }
+    const throwing = (status) =>
+      site.page.evaluate(`send({ params: () => Promise.reject(Object.assign(new Error(), { status: ${status} })) })`)
+    assert.deepEqual(told(await throwing(401)), [SESSION, true])
+    assert.equal((await throwing(502)).words, 'The server cannot take files at the moment. Try again shortly.')
     site.sign = (res) => res.socket.destroy()
     assert.deepEqual(told(await site.send('a.txt', 'text')), ['The connection was lost. Check it, then retry.', true])
     site.sign = undefined

@@ -22,12 +22,14 @@ function HookForm({ bind, defaultValue = [], ...options }) {
 
 /** As in Next: the action's answer is the next `defaultValue`, and React then resets the form. */
 function Action({ defaultValue = [], ...options }) {
+  const [busy, onBusy] = useState()
   const [saved, action, isPending] = useActionState((_, data) => post(data.getAll('files')), defaultValue)
   return h(
     'form',
     { action, 'aria-busy': isPending },
-    h(AttacheInput, { name: 'files', defaultValue: saved, ...options }),
+    h(AttacheInput, { name: 'files', defaultValue: saved, onBusy, ...options }),
     save,
+    h('i', null, busy),
     h('button', { type: 'reset' }, 'Reset'),
   )
 }
@@ -52,4 +54,9 @@ function Hook({ defaultValue, multiple: _, ...options }) {
   )
 }
 
-export const appFor = (kind, props) => h(StrictMode, null, h({ HookForm, Action, Slow, Hook }[kind], props))
+/** `params` is the URL of a route that signs. */
+function withParams({ params, ...props }) {
+  return { ...props, params: params && (() => fetch(params).then((response) => response.json())) }
+}
+
+export const appFor = (kind, props) => h(StrictMode, null, h({ HookForm, Action, Slow, Hook }[kind], withParams(props)))

@@ -10,11 +10,14 @@ import { eventually } from '../../support/suite'
 import { appFor } from './apps'
 
 const SCRIPT = `import { hydrateRoot } from 'react-dom/client'
-import { enhanceFileInput } from '../../../src/browser'
+import { enhanceFileInput, upload } from '../../../src/browser'
 import { appFor } from './apps'
+window.upload = upload
 const main = document.querySelector('main')
 const { kind, props } = JSON.parse(main.dataset.app)
-if (kind === 'plain') window.enhanced = [...document.querySelectorAll('[type=file]')].map((input) => enhanceFileInput(input))
+const params = props.params && (() => fetch(props.params).then((response) => response.json()))
+const onBusy = (busy) => (document.querySelector('i').textContent = busy ?? '')
+if (kind === 'plain') window.enhanced = [...document.querySelectorAll('[type=file]')].map((input) => enhanceFileInput(input, { params, onBusy }))
 else hydrateRoot(main, appFor(kind, props))`
 
 export const text = (name, content = 'text') => picked(name, Buffer.from(content), 'text/plain')
@@ -52,12 +55,12 @@ export async function setUp(host = {}, options = {}) {
    * A page with one form: a plain one, or one of `apps.ts`. Its uploads wait for `finish` if `gated`.
    * `onSave` gets the posted field, and gives the files to answer with.
    */
-  async function open(kind, given, { gated, device, policy, head = '', second, beforeScript, onSave } = {}) {
-    const props = { multiple: true, url: '/files', ...given }
+  async function open(kind, given, { gated, device, policy, head = '', second, beforeScript, onSave, grant } = {}) {
+    const props = { multiple: !given?.field || undefined, url: '/files', ...given }
     const posts = []
     const plain =
-      () => `<form method="post" action="/save" target="answer">${attache.inputHtml({ name: 'files', ...props })}
-      ${second ? attache.inputHtml(second) : ''}<button>Save</button><button type="reset">Reset</button></form><iframe name="answer" hidden></iframe>`
+      () => `<form method="post" action="/save" target="answer">${attache.inputHtml({ name: 'files', ...props, params: undefined })}
+      ${second ? attache.inputHtml(second) : ''}<button>Save</button><i></i><button type="reset">Reset</button></form><iframe name="answer" hidden></iframe>`
     const data = JSON.stringify({ kind, props }).replaceAll('&', '&amp;').replaceAll('"', '&quot;')
     const html = `<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width">${head}
       <main data-app="${data}">${kind === 'plain' ? plain() : renderToString(appFor(kind, props))}</main>
@@ -65,12 +68,13 @@ export async function setUp(host = {}, options = {}) {
     const app = express()
       .use(toExpress(attache))
       .get('/app.js', (_req, res) => res.type('js').send(outputFiles[0].text))
+      .get('/sign', (_req, res) => res.json(attache.signParams(grant)))
       .use('/dist', express.static('dist'))
       .get('/', (_req, res) => res.set(policy ? { 'Content-Security-Policy': policy } : {}).send(html))
-      .post('/save', express.urlencoded(), (req, res) => {
+      .post('/save', express.urlencoded(), async (req, res) => {
         const fields = [req.body?.files ?? []].flat().map((json) => JSON.parse(json))
         posts.push(fields.filter(({ path }) => path))
-        res.json(onSave?.(req.body.files) ?? posts.at(-1).map(({ signature: _, ...file }) => file))
+        res.json((await onSave?.(req.body.files)) ?? posts.at(-1).map(({ signature: _, ...file }) => file))
       })
     const page = await newPage(device)
     page.setDefaultTimeout(20_000)

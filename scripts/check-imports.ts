@@ -6,7 +6,7 @@ import ts from 'typescript'
 
 const CONFIG = ['protocol', 'defog', 'util', 'config']
 const MEDIA = [...CONFIG, 'storage', 'lifecycle', 'formats', 'location', 'render', 'media']
-const SERVER = [...MEDIA, 'uploads', 'http', 'client', 'server']
+const SERVER = [...MEDIA, 'uploads', 'records', 'http', 'client', 'server']
 
 /** Each folder or file at the top of src/, and adapters/, with what it may import besides itself. */
 const LAYERS: Record<string, string[]> = {
@@ -22,7 +22,8 @@ const LAYERS: Record<string, string[]> = {
   lifecycle: [...CONFIG, 'storage'],
   media: MEDIA,
   uploads: MEDIA,
-  http: [...MEDIA, 'uploads'],
+  records: [...MEDIA, 'uploads'],
+  http: [...MEDIA, 'uploads', 'records'],
   server: SERVER,
   client: ['protocol'],
   browser: ['protocol', 'client'],

@@ -22,10 +22,10 @@ check('attw', [
 ])
 
 const app = installPacked(['@types/node', '@types/express', '@types/koa', '@types/react'])
-cpSync(join(ROOT, 'test/types/usage.tsx'), join(app, 'usage.tsx'))
+cpSync(join(ROOT, 'test/types'), app, { recursive: true })
 check(
   'tsc',
-  'usage.tsx --noEmit --strict --exactOptionalPropertyTypes --skipLibCheck --jsx react-jsx --module nodenext --target es2022'.split(
+  'usage.tsx fields.tsx --noEmit --strict --exactOptionalPropertyTypes --skipLibCheck --jsx react-jsx --module nodenext --target es2022'.split(
     ' ',
   ),
   app,

@@ -1,3 +1,4 @@
+import { fieldOf } from '../protocol/paths'
 import { transformOf } from '../protocol/transform'
 import { type ViewRules, viewPolicy } from '../protocol/view-policy'
 import type { Link } from './image-markup'
@@ -5,10 +6,10 @@ import type { Candidate } from './srcset'
 import { geometryText, type ViewOptions } from './url'
 
 /** Returns a function that limits an image's `src` and `srcset` to the sizes that these rules allow. */
-export function narrowingFor(rules: ViewRules, isSigned: boolean): Link['narrow'] {
+export function narrowingFor(rules: ViewRules, path: string, isSigned: boolean): Link['narrow'] {
   function allows([geometry]: Candidate, options: ViewOptions): boolean {
     try {
-      const { access } = viewPolicy(rules, {}, transformOf(geometryText(geometry), options))
+      const { access } = viewPolicy(rules, fieldOf(path) ? { path } : {}, transformOf(geometryText(geometry), options))
       return access === 'signed' ? isSigned : access !== 'never'
     } catch {
       return false

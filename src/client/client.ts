@@ -1,13 +1,15 @@
 import pRetry from 'p-retry'
 import { AttacheError } from '../protocol/errors'
+import type { Fields } from '../protocol/fields'
 import { checkGrant } from '../protocol/grants'
 import type { Secret } from '../protocol/hmac'
 import { checkOneLine, checkPath } from '../protocol/paths'
+import { type PreparedSave, SAVE_ROUTE } from '../protocol/saving'
 import { type Action, signParams, uuidFor } from '../protocol/tokens'
 import { INFO } from '../protocol/view-url'
 import { baseOf } from './base-url'
 import { type Client, clientOn, type DescribeOptions, type UploadOptions } from './methods'
-import { errorFrom, isTemporary, networkError, receiptFrom } from './replies'
+import { errorFrom, isTemporary, jsonOf, networkError, receiptFrom } from './replies'
 import { describeSource, type FileRefs, pathsOf, type Source } from './sources'
 import { pause } from './waiting'
 
@@ -27,6 +29,7 @@ const PATHS_TIMEOUT_MS = 600_000
 const MAX_RETRY_SECONDS = 5
 const CANNOT_CHECK =
   'The server did not confirm that the new files exist, so nothing was deleted. Upgrade attache on the server, and make sure that a proxy passes on `?check=1` and the Attache-Checked header.'
+const CANNOT_SAVE = "The server has no /save route. Check the client's url, and give the server's host its FIELDS."
 
 /** Reads an environment variable at each use, because a build may import the client before the variables are set. */
 const variable = (name: string): string | undefined =>
@@ -45,7 +48,11 @@ function bodyOf(source: Source): BodyInit {
   })
 }
 
-/** A client for an attache server. It holds the secret, so it belongs on your server. */
+/**
+ * A client for an attache server. It holds the secret, so it belongs on your server. `createClient<typeof fields>()` gives
+ * `save` the types of the server's fields.
+ */
+export function createClient<Declared extends Fields = Fields>(options?: ClientOptions): Client<unknown, Declared>
 export function createClient(options: ClientOptions = {}): Client {
   const url = (): string => baseOf(options.url ?? variable('ATTACHE_URL'))
   const secret = (): Secret | undefined => options.secretKey ?? variable('ATTACHE_SECRET_KEY')
@@ -145,6 +152,21 @@ export function createClient(options: ClientOptions = {}): Client {
       const target = client.url(file, INFO, { url: '', expiresIn: secret() === undefined ? undefined : 600 })
       return receiptFrom((await send(target, undefined, { method: 'GET', signal })).text)
     },
+    async prepareSave(request) {
+      const init = {
+        body: JSON.stringify(request),
+        signal: AbortSignal.timeout(PATHS_TIMEOUT_MS),
+        // Body parsers in front of attache ignore this content type.
+        headers: { 'Content-Type': 'application/octet-stream' },
+      }
+      const { text } = await send(SAVE_ROUTE, tokenFor('save'), init).catch((cause: AttacheError) => {
+        throw cause.status === 404 ? new AttacheError('invalid_config', CANNOT_SAVE, { cause }) : cause
+      })
+      const prepared = jsonOf(text)
+      if (!prepared?.files || !Array.isArray(prepared.dropped)) throw errorFrom(200, '')
+      return prepared as unknown as PreparedSave
+    },
+    warn: (fields, message) => console.warn(`attache: ${message}`, fields),
     delete: (files) => sendPaths('delete', files),
     backup: (files) => sendPaths('backup', files),
     backupAndCheck: (files) => sendPaths('backup', files, { check: true }),

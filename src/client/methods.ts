@@ -1,4 +1,5 @@
 import { AttacheError } from '../protocol/errors'
+import type { AnyFields, Fields } from '../protocol/fields'
 import type { Grant } from '../protocol/grants'
 import { hmacSha256, keysOf, type Secret } from '../protocol/hmac'
 import { presetIn } from '../protocol/host-presets'
@@ -7,14 +8,25 @@ import { isPrivate } from '../protocol/paths'
 import { verifyReceipts } from '../protocol/posted'
 import type { Preset } from '../protocol/presets'
 import { type AttacheFile, type Receipt, type VerifyOptions, verifyReceipt } from '../protocol/receipts'
+import type { PreparedSave, SaveRequest } from '../protocol/saving'
 import { expiryIn, type SignedParams, type SignOptions, signParams } from '../protocol/tokens'
 import { signedText, transformOf } from '../protocol/transform'
-import { isRestricted, showsPoster, type ViewRules } from '../protocol/view-policy'
+import { fieldAt, isRestricted, showsPoster, type ViewRules } from '../protocol/view-policy'
 import { narrowingFor } from './allowed-widths'
 import { type EmbedOptions, embedWith } from './embed'
+import { kindOf } from './embed-markup'
 import { DEFAULT_GEOMETRY, type Link, SERVED, type Served } from './image-markup'
 import { attacheInputHtml, type InputHtmlOptions } from './input/html'
 import { GRID_WIDTH } from './input/markup'
+import {
+  type BeforeOf,
+  type SavedFiles,
+  type SaveOptions,
+  type SaveResult,
+  type SaveSteps,
+  saveForm,
+  uploadFor,
+} from './save'
 import { framingFor } from './saved-framing'
 import { type FileRef, type FileRefs, pathOf, pathsOf, type Source } from './sources'
 import { substituteSize } from './substitute-size'
@@ -29,7 +41,9 @@ export interface Signing {
   unaltered?: boolean | undefined
 }
 
-export interface UploadOptions extends Grant {
+export interface UploadOptions<FieldName extends string = string> extends Grant<FieldName> {
+  /** With `field` and `subject`: saves the file for this record at once. Store the result in the record. */
+  record?: string | number | undefined
   name?: string | undefined
   signal?: AbortSignal | undefined
 }
@@ -39,20 +53,29 @@ export interface DescribeOptions {
 }
 
 /** What an app's server does with attache, over HTTP (`createClient`) or in its own process (`createAttache`). */
-export interface Client<More = unknown> {
+export interface Client<More = unknown, Declared extends Fields = AnyFields> {
   url(file: FileRef, geometry?: GeometryOrPreset, options?: UrlOptions & Signing & More): string
   embed(file: FileRef, geometry?: GeometryOrPreset, options?: EmbedOptions & Signing & More): string
   /** The upload input for a plain form, as HTML. */
   inputHtml(options?: InputHtmlOptions): string
-  signParams(options?: SignOptions & More): SignedParams
+  signParams(options?: SignOptions<keyof Declared & string> & More): SignedParams
+  /**
+   * Saves a form's files in one record: checks them, merges the form's changes into `before`, calls `commit`, and then deletes
+   * the files that were dropped. `commit` must store `files` in the record, and throw if the record is no longer `before`.
+   */
+  save<Before extends BeforeOf<Declared, Before>>(
+    form: object | null | undefined,
+    options: SaveOptions<Before> & More,
+    commit: (files: SavedFiles<Declared, Before>) => unknown,
+  ): Promise<SaveResult<SavedFiles<Declared, Before>>>
   verify(receipt: unknown, options?: VerifyOptions & More): AttacheFile
   /**
    * Verifies all that a form posted under one name, in whatever shape the body parser gave it. The changes of a `multiple`
    * input are merged into `existing`, and so are those of `{ files, shown }`.
    */
   verifyAll(posted: unknown, options?: VerifyOptions & More): AttacheFile[]
-  upload(source: Source, options?: UploadOptions & More): Promise<Receipt>
-  uploadUrl(url: string | URL, options?: UploadOptions & More): Promise<Receipt>
+  upload(source: Source, options?: UploadOptions<keyof Declared & string> & More): Promise<Receipt>
+  uploadUrl(url: string | URL, options?: UploadOptions<keyof Declared & string> & More): Promise<Receipt>
   /** Returns a receipt's fields for any file in the store, uploaded or not. Throws `not_found` if the file is missing. */
   describe(file: FileRef, options?: DescribeOptions & More): Promise<AttacheFile>
   delete(files: FileRefs, options?: More): Promise<void>
@@ -68,6 +91,8 @@ export interface Client<More = unknown> {
 export interface Backend<More> extends Pick<Client<More>, 'upload' | 'uploadUrl' | 'describe' | 'delete' | 'backup'> {
   /** Like `backup`, but throws `not_found` for a missing file even if there is no backup store or the copy runs later. */
   backupAndCheck(files: FileRefs, options?: More): Promise<void>
+  prepareSave(request: SaveRequest, options?: More): Promise<PreparedSave>
+  warn(fields: object, message: string): void
   secret(options: More | undefined): Secret | undefined
   /** The host's presets and whitelist, where they are known. */
   rules?(options: More | undefined): ViewRules | undefined
@@ -105,6 +130,10 @@ function forUrl<Given extends GeometryOrPreset | undefined>(
   return preset ? { ...preset.definition, name: geometry } : geometry
 }
 
+/** The default size of a file whose field serves only its own presets. */
+const firstPresetOf = (rules: ViewRules, file: FileRef): Preset | undefined =>
+  rules.presets.get(fieldAt(rules, pathOf(file))?.presets?.[0] ?? '')?.definition
+
 /** Refuses `undefined`, which usually comes from a typo or a failed query. Read as "no file", it would delete files. */
 function checkAfter(after: FileRefs, dropped: readonly string[]): void {
   if (after === undefined) {
@@ -138,7 +167,7 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
   /** Removes the file's crop and focus if the host's rules would ignore them in this view. */
   function asServed(file: FileRef, geometry: GeometryOrPreset | undefined, options?: Signing & More): FileRef {
     const rules = backend.rules?.(options)
-    const isLeftOut = rules && isRestricted(rules) && typeof geometry !== 'object' && !isSigned(options)
+    const isLeftOut = rules && isRestricted(rules, pathOf(file)) && typeof geometry !== 'object' && !isSigned(options)
     return isLeftOut && file && typeof file === 'object' ? { ...file, focus: null, crop: null } : file
   }
 
@@ -146,9 +175,18 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
     const rules = backend.rules?.(options)
     if (!rules) return undefined
     return {
-      narrow: narrowingFor(rules, isSigned(options)),
+      narrow: narrowingFor(rules, pathOf(file), isSigned(options)),
       noPosters: !showsPoster(rules, pathOf(file)),
-      defaultSize: isSigned(options) ? undefined : substituteSize(rules, DEFAULT_WIDTH),
+      defaultSize: isSigned(options) ? undefined : (firstPresetOf(rules, file) ?? substituteSize(rules, DEFAULT_WIDTH)),
+    }
+  }
+
+  function saveSteps(options: More | undefined): SaveSteps {
+    const { host } = Object(options)
+    return {
+      prepare: (request) => backend.prepareSave(request, { host } as More),
+      delete: (paths) => backend.delete(paths, { host } as More),
+      warn: backend.warn,
     }
   }
 
@@ -173,7 +211,10 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
       const shared = { ...options, ...NO_TRANSFORM }
       const link: Link = (each, view) => client.url(file, each, { ...shared, ...view } as UrlOptions & More)
       Object.assign(link, served(file, options) ?? { noPosters: isSigned(options) || undefined })
-      const size = resolved(geometry, options)
+      const rules = isSigned(options) ? undefined : backend.rules?.(options)
+      // Even a file's icon must be one of its field's presets.
+      const size =
+        resolved(geometry, options) ?? (rules && kindOf(file) === 'other' ? firstPresetOf(rules, file) : undefined)
       return embedWith(asServed(file, size ?? link.defaultSize, options), size, options ?? {}, link)
     },
     inputHtml: (options) => {
@@ -192,8 +233,10 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
     },
     verify: (receipt, options) => verifyReceipt(secretFor(options), receipt, withoutHost(options)),
     verifyAll: (posted, options) => verifyReceipts(secretFor(options), posted, withoutHost(options)),
-    upload: backend.upload,
-    uploadUrl: backend.uploadUrl,
+    save: (form, options, commit) =>
+      saveForm(saveSteps(options), form, withoutHost(options) as SaveOptions<object>, commit as never) as never,
+    upload: (source, options) => uploadFor(saveSteps(options), options, (rest) => backend.upload(source, rest)),
+    uploadUrl: (url, options) => uploadFor(saveSteps(options), options, (rest) => backend.uploadUrl(url, rest)),
     describe: backend.describe,
     delete: backend.delete,
     backup: backend.backup,

@@ -9,11 +9,13 @@ export function framingFor(
   geometry: string | number | Preset,
   asked: OperationOptions,
 ): OperationOptions {
-  const { crop, focus } = Object(file) as FileFields
+  const { crop, focus, focus_sig } = Object(file) as FileFields
   const preset = typeof geometry === 'object' ? geometry : undefined
   const text = `${preset?.geometry ?? geometry}`
   const takes = (name: OperationName): boolean =>
-    !isWord(text) && !asked[name] && (!preset || Boolean(preset.allow?.includes(name)))
+    !isWord(text) &&
+    !asked[name] &&
+    Boolean(!preset || preset.allow?.includes(name) || (focus_sig && name === 'gravity'))
   const added: Record<string, unknown> = {}
   // Check the format of each value, because the app's record may use `crop` or `focus` for something else.
   if (takes('crop') && /^(?:\d+,){3}\d+$/.test(`${crop}`) && !(Number(asked.page) > 1)) added.crop = crop

@@ -3,7 +3,7 @@ import { type Preset, versionOf } from '../protocol/presets'
 import { parametersOf, type TransformOptions, viewPath } from '../protocol/view-url'
 import { baseOf } from './base-url'
 import { framingFor } from './saved-framing'
-import { type FileRef, pathOf } from './sources'
+import { type FileFields, type FileRef, pathOf } from './sources'
 
 /** What to show of a file: a geometry, a width, a word such as `original`, or a preset. */
 export type GeometryOrPreset = string | number | Preset
@@ -26,6 +26,8 @@ export function attacheUrl(file: FileRef, geometry: GeometryOrPreset = 'original
   const framing = framingFor(file, geometry, options)
   const parameters = parametersOf({ ...options, ...framing })
   const optional = Object.keys(framing).join()
+  const signature = framing.gravity && (file as FileFields).focus_sig
+  if (signature) parameters.push(['focus_sig', signature])
   // The server ignores `v`. It changes the URL when the preset changes, so that a CDN does not serve the old picture.
   if (typeof geometry === 'object') parameters.push(['v', versionOf(geometry)])
   // `optional` lets a host with a whitelist ignore the file's crop and focus, and not refuse the view.

@@ -27,10 +27,16 @@ export interface DeleteContext {
   tags: string[]
 }
 
-export interface Hooks<Native> {
+/** What the app's session lets one upload do. An upload to a field is refused if `subject` is missing. */
+type SessionGrant<FieldName extends string> = Omit<Grant<FieldName>, 'subject'> & { subject?: Grant['subject'] | null }
+
+export interface Hooks<Native, FieldName extends string = string> {
   /** Allows requests by the app's own session. Once this is set, an action that has no function here needs a token. */
   authorize?: {
-    upload?(context: RequestContext<Native>): MaybeAsync<boolean | Grant | null | undefined>
+    /** `field` is the declared field that the request names. It is also called for the previews in that field's input. */
+    upload?(
+      context: RequestContext<Native> & { field: FieldName | undefined },
+    ): MaybeAsync<boolean | SessionGrant<FieldName> | null | undefined>
     delete?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
     backup?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
     /**

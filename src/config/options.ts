@@ -33,7 +33,9 @@ export interface Limits {
   hotBytes: ByteSize
 }
 
-export interface AttacheOptions<Native = unknown> extends Hooks<Native>, OrUndefined<PlainOptions> {}
+export interface AttacheOptions<Native = unknown, FieldName extends string = string>
+  extends Hooks<Native, FieldName>,
+    OrUndefined<PlainOptions> {}
 
 interface PlainOptions {
   /** The folder for the cache, which may be wiped, and for the job journal and the default store, which must last. */

@@ -6,6 +6,7 @@ import { guarded } from '../defog/stores/failures'
 import { localStore } from '../defog/stores/local'
 import type { Store } from '../defog/stores/store'
 import type { ByteSize } from '../protocol/byte-size'
+import type { Fields } from '../protocol/fields'
 import { parseGeometry } from '../protocol/geometry'
 import { TYPE_PATTERN } from '../protocol/grants'
 import type { Secret } from '../protocol/hmac'
@@ -14,6 +15,7 @@ import { checkPath } from '../protocol/paths'
 import type { PresetDefinition } from '../protocol/presets'
 import type { ViewRules } from '../protocol/view-policy'
 import { type Allowance, parseAllowance } from '../util/addresses'
+import { parseFields } from './fields'
 import { type FogConfig, storeFromFog } from './fog'
 import type { Settings } from './options'
 import { type Platform, platformOf, unsetForServerless } from './platform'
@@ -37,7 +39,13 @@ import { TUS_HEADERS, TUS_REPLY_HEADERS, withTus } from './tus-cors'
 
 type OneOrMore<T> = T | readonly T[]
 
-export interface VhostConfig extends OrUndefined<VhostKeys> {}
+export interface VhostConfig<Declared extends Fields = Fields, PresetName extends string = string>
+  extends OrUndefined<VhostKeys> {
+  /** Named sizes: the result of `definePresets`, or the same as plain JSON. */
+  PRESETS?: { [Name in PresetName]?: PresetDefinition } | null | undefined
+  /** The files that the app's records hold: the result of `defineFields`, or the same as plain JSON. */
+  FIELDS?: Declared | Fields<NoInfer<PresetName>> | null | undefined
+}
 
 interface VhostKeys {
   /** With no secret and no `authorize`, the host refuses writes. `false` lets anyone write. `undefined` is an error. */
@@ -51,8 +59,6 @@ interface VhostKeys {
   /** Overrides of `FOG_CONFIG` for the backup store, or a store object. */
   BACKUP_CONFIG?: Partial<FogConfig> | Store | null
   GEOMETRY_WHITELIST?: OneOrMore<string | number> | null
-  /** Named sizes: the result of `definePresets`, or the same as plain JSON. */
-  PRESETS?: Record<string, PresetDefinition> | null | undefined
   /** Without a signature, the host serves only presets, the uploader's previews, and originals that are not images. */
   ONLY_PRESETS?: boolean | undefined
   /** Whether a size of a video is a frame of it, even without `time`. By default, only where anyone may see the video. */
@@ -75,7 +81,10 @@ interface VhostKeys {
 }
 
 /** Settings by `host`, `host:port`, or the catch-all `*`. */
-export type Vhosts = Record<string, VhostConfig | null>
+export type Vhosts<Declared extends Fields = Fields, PresetName extends string = string> = Record<
+  string,
+  VhostConfig<Declared, PresetName> | null
+>
 
 /** One host's settings, checked and with their defaults. */
 export interface Vhost extends ViewRules {
@@ -180,6 +189,7 @@ const hostSchema = (words: string[]) =>
       ),
     ),
     PRESETS: optional(map),
+    FIELDS: optional(map),
     ONLY_PRESETS: optional(flag),
     POSTERS: optional(flag),
     DOWNLOAD_HEADERS: optional(headers),
@@ -212,7 +222,7 @@ function merged(defaults: Record<string, string>, own: Record<string, string> = 
 
 function parseHost(given: string, config: unknown, settings: Settings, openTo: Vhost['openTo']): Vhost {
   const name = given === '*' ? CATCH_ALL : given.toLowerCase()
-  if (/^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|[A-Z]+_[A-Z_]+)$/.test(given)) {
+  if (/^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|FIELDS|[A-Z]+_[A-Z_]+)$/.test(given)) {
     throw configError(
       'The configuration',
       `${given} stands where a host name should. Put it under a host, or under "*"`,
@@ -232,6 +242,7 @@ function parseHost(given: string, config: unknown, settings: Settings, openTo: V
   if (host.SIGNED_VIEWS && !host.SECRET_KEY && !settings.authorize?.view) {
     throw configError(where, 'SIGNED_VIEWS needs a SECRET_KEY to sign with')
   }
+  if (host.FIELDS && !host.SECRET_KEY) throw configError(where, 'FIELDS needs a SECRET_KEY to sign receipts with')
   const store =
     host.STORE ??
     (fog
@@ -265,6 +276,7 @@ function parseHost(given: string, config: unknown, settings: Settings, openTo: V
     platform: platformOf(process.env),
     whitelist: whitelist?.length ? new Set(whitelist) : undefined,
     presets,
+    fields: host.FIELDS && parseFields(where, host.FIELDS, presets),
     onlyPresets: host.ONLY_PRESETS ?? false,
     posters: host.POSTERS,
     originalWords: words,

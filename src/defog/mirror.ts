@@ -34,8 +34,11 @@ export interface MirrorSettings<S extends Source> {
 /** For this long after a store failure, callers get the last known stat at once, without waiting for the store. */
 const FAILURE_WINDOW_MS = 2000
 
-export function remoteStatOf({ version, size, lastModified, md5 }: StoredFile, asked: Moment): RemoteStat {
-  return { version, size, modified: lastModified.getTime(), md5, ...asked }
+/** What a source's `head` may give. `RemoteStat` describes `hidden`. */
+export type FoundFile = StoredFile & Pick<RemoteStat, 'hidden'>
+
+export function remoteStatOf({ version, size, lastModified, md5, hidden }: FoundFile, asked: Moment): RemoteStat {
+  return { version, size, modified: lastModified.getTime(), md5, ...asked, ...(hidden && { hidden }) }
 }
 
 /** Connects one store to the cache. It knows which version of each file is current, and where the local copies are. */
@@ -78,7 +81,7 @@ export class Mirror<S extends Source = Source> {
   }
 
   isRecent(stat: RemoteStat, maxAgeMs = this.settings.revalidateMs, at = Date.now()): boolean {
-    return maxAgeMs > 0 && isWithin(stat, maxAgeMs, at)
+    return maxAgeMs > 0 && !stat.hidden && isWithin(stat, maxAgeMs, at)
   }
 
   /** Gives the cloud file's stat, at most `maxAgeMs` old. Gives undefined if the file does not exist. */
@@ -87,7 +90,8 @@ export class Mirror<S extends Source = Source> {
     const known = this.known(key)
     if (known && this.isRecent(known, maxAgeMs)) return known
     const { staleAfterMs } = this.settings
-    if (!known || staleAfterMs === undefined) return this.#fetchStat(key, maxAgeMs)
+    // An old "hidden" would pass a failure of the store off as a missing file.
+    if (!known || known.hidden || staleAfterMs === undefined) return this.#fetchStat(key, maxAgeMs)
 
     const failing = performance.now() - this.#failedAt < FAILURE_WINDOW_MS
     const slow = setTimeout(() => this.#noteFailure(key, new Error('The store is slow.')), staleAfterMs)
@@ -101,6 +105,12 @@ export class Mirror<S extends Source = Source> {
     if (result !== null && result !== TIMED_OUT) return result
     // If the cached stat was dropped meanwhile, there is no fallback, so wait for the store.
     return this.known(key) ?? this.#fetchStat(key, maxAgeMs)
+  }
+
+  /** Asks the store now. Unlike `stat`, it never falls back on an earlier answer. */
+  async freshStat(key: string): Promise<RemoteStat | undefined> {
+    await this.cache.ready()
+    return this.#fetchStat(key, 0)
   }
 
   /** Drops every local copy of a deleted file, and stops copies that are still being written from entering the cache. */

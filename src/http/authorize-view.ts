@@ -5,14 +5,15 @@ import { sameText } from '../protocol/hmac'
 import { isPrivate } from '../protocol/paths'
 import { nowInSeconds } from '../protocol/tokens'
 import { signedText, type Transform } from '../protocol/transform'
-import { type Refusal, type ViewPolicy, viewPolicy } from '../protocol/view-policy'
+import { isRestricted, type Refusal, type ViewPolicy, viewPolicy } from '../protocol/view-policy'
 import { contextOf } from './authorize'
 import type { Call } from './exchange'
 import { logHiddenPath } from './hidden-paths'
 import { withPresetAdvice } from './preset-advice'
+import type { AskedView } from './view-focus'
 
-/** How a view may be cached by others: for ever, not at all, or until this Unix time. */
-export type Sharing = 'public' | 'private' | number
+/** Who may cache a view: anyone, only the browser, nobody, or anyone until this Unix time. */
+export type Sharing = 'public' | 'private' | 'none' | number
 
 export interface AllowedView extends Pick<ViewPolicy, 'hiding' | 'maxDetail'> {
   sharing: Sharing
@@ -33,6 +34,10 @@ function signatureFault({ host, query }: Call, path: string, transform: Transfor
   if (!expires) return isPrivate(path) ? "A private file's URL must have an expiry." : undefined
   return Number(expires) > nowInSeconds() ? undefined : 'The URL has expired. Ask the app for a fresh one.'
 }
+
+/** Only such a signature shows a file that is not saved yet. */
+export const hasExpiringSignature = (call: Call, path: string, transform: Transform): boolean =>
+  Boolean(call.query.get('expires')) && !signatureFault(call, path, transform)
 
 function sharingOfSigned({ host, query }: Call, path: string, { geometry }: Transform): Sharing {
   // A CDN that leaves the query out of its cache key must not give a location to others.
@@ -65,12 +70,13 @@ async function askApp(call: Call, path: string, { geometry, operations }: Transf
 export function authorizeView(
   call: Call,
   path: string,
-  transform: Transform,
+  { transform, chosen }: AskedView,
   policy: ViewPolicy,
 ): AllowedView | Promise<AllowedView> {
   const { access, refusal, hiding, maxDetail } = policy
   // The file's type is not known yet, and an image's original may need more than `policy` does.
-  const ofImages = transform.geometry === 'original' ? viewPolicy(call.host, { path }, transform).refusal : undefined
+  const dependsOnType = transform.geometry === 'original' && isRestricted(call.host, path)
+  const ofImages = dependsOnType ? viewPolicy(call.host, { path }, transform).refusal : undefined
   if (access === 'public' && !maxDetail && !ofImages) return { sharing: 'public', hiding }
 
   const fault = signatureFault(call, path, transform)
@@ -78,5 +84,5 @@ export function authorizeView(
   if (refusal) throw errorFor(call, path, withPresetAdvice(call, transform.geometry, refusal), fault)
   const unsigned = { hiding, maxDetail, refusalOfImages: ofImages && errorFor(call, path, ofImages, fault) }
   if (access === 'public') return { sharing: 'public', ...unsigned }
-  return askApp(call, path, transform, fault).then(() => ({ sharing: 'private', ...unsigned }))
+  return askApp(call, path, chosen, fault).then(() => ({ sharing: 'private', ...unsigned }))
 }

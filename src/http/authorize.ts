@@ -1,9 +1,10 @@
 import type { RequestContext } from '../config/hooks'
 import { TOKEN_HEADER } from '../config/tus-cors'
 import { AttacheError } from '../protocol/errors'
-import { type CheckedGrant, checkGrant } from '../protocol/grants'
+import { type CheckedGrant, checkGrant, type Grant } from '../protocol/grants'
 import { grantOf } from '../protocol/token-grant'
 import { type Action, type SignedParams, scopeOf, verifyToken } from '../protocol/tokens'
+import { fieldFor } from '../uploads/field-grant'
 import type { Call, Query } from './exchange'
 import { originOf } from './match-host'
 import { checkOpenWrite } from './no-secret'
@@ -41,14 +42,22 @@ export interface Permission {
   grant: CheckedGrant
   /** Whether the token is scoped to exactly this action. A token that browsers hold is not scoped to deletes or backups. */
   isScoped?: boolean
+  /** Whether the app's hook allowed the write, and not a token. */
+  isBySession?: boolean
+}
+
+/** What the request wants to write to. The app's hook is told this. */
+interface Targets {
+  paths?: string[]
+  field?: string | undefined
 }
 
 /** Gives what a write may do, or throws the 401. */
 export async function authorizeWrite(
   call: Call,
-  action: Action,
+  action: Exclude<Action, 'save'>,
   token: Partial<SignedParams>,
-  paths: string[] = [],
+  { paths = [], field }: Targets = {},
 ): Promise<Permission> {
   const { keys } = call.host
   const { authorize } = call.settings
@@ -74,17 +83,38 @@ export async function authorizeWrite(
       ? refusal
       : new AttacheError('cross_site', 'A write from another site needs a token, not only a session.')
   }
-  const answer = await hook({ ...contextOf(call), paths })
+  const { fields } = call.host
+  const answer = await hook({ ...contextOf(call), paths, field: fields?.get(field ?? '')?.name })
   if (!answer) throw refusal
-  return { grant: action === 'upload' && typeof answer === 'object' ? checkGrant(answer) : {} }
+  if (action !== 'upload' || typeof answer !== 'object') return { grant: {}, isBySession: true }
+  // A field refuses an upload with no subject, so there a null is just a visitor who is not logged in.
+  const grant = fields ? { ...answer, subject: answer.subject ?? undefined } : answer
+  return { grant: checkGrant(grant as Grant), isBySession: true }
 }
 
-/** Gives an upload's grant, or throws the 401. */
-export const authorizeUpload = async (call: Call, token: Partial<SignedParams>): Promise<CheckedGrant> =>
-  (await authorizeWrite(call, 'upload', token)).grant
+/** Gives the grant of a new upload, with its field, or throws. A grant's own field overrides the one that the request names. */
+export async function authorizeUpload(call: Call, token: Partial<SignedParams>, form?: Query): Promise<CheckedGrant> {
+  const { host, query } = call
+  const named = (host.fields && (query.get('field') || form?.get('field'))) || undefined
+  const { grant: given, isBySession } = await authorizeWrite(call, 'upload', token, { field: named })
+  const grant = named ? { field: named, ...given } : given
+  if (!fieldFor(host, grant) && host.fields && isBySession) {
+    const names = [...host.fields.keys()].join(', ')
+    throw new AttacheError(
+      'unknown_field',
+      `On this host an upload must name its field. Send field= with one of ${names}.`,
+    )
+  }
+  return grant
+}
+
+/** Checks a request that only the app's own server may make. No hook can allow it. */
+export function authorizeApp({ host, query }: Call): void {
+  verifyToken(host.keys ?? [], tokenOf(query), 'save')
+}
 
 /** Throws now if the query alone shows that a write will be refused, so that its form does not have to be read. */
-export async function refuseEarly(call: Call, action: Action): Promise<void> {
+export async function refuseEarly(call: Call, action: Exclude<Action, 'save'>): Promise<void> {
   const token = tokenOf(call.query)
   const { authorize } = call.settings
   const hasToken = token.uuid && token.expiration && token.hmac

@@ -5,22 +5,26 @@ import { typeOf } from '../media/describe/metadata'
 import { type Presentation, presentationOf, withoutPolicy } from '../media/originals/safe-types'
 import type { ViewServer } from '../media/view-server'
 import { notFound } from '../protocol/errors'
-import { nameOf } from '../protocol/paths'
+import { fieldOf, nameOf } from '../protocol/paths'
 import { nowInSeconds } from '../protocol/tokens'
 import type { StoreFolder } from '../storage/store-folder'
 import { emptyReply, type Reply } from './exchange'
-import { attachment, cacheHeaders, type ResponseOptions } from './respond'
+import { attachment, cacheHeaders, forHidden, type ResponseOptions, unshared } from './respond'
 
 const REDIRECT_SECONDS = 600
 
 /** How to send a file that is missing now. One of any type may arrive at that path before the URL expires. */
 const UNKNOWN_FILE: Presentation = { type: UNKNOWN_TYPE, inline: false }
 
+interface Found extends Presentation {
+  isHidden?: boolean
+}
+
 /** Signs the type and the disposition into the URL. Otherwise the store would choose them, and might show HTML inline. */
 async function redirectTo(
   store: StoreFolder,
   options: ResponseOptions,
-  { type, inline }: Presentation,
+  { type, inline, isHidden }: Found,
 ): Promise<Reply | undefined> {
   const { view, sharing, download } = options
   const left = typeof sharing === 'number' ? Math.max(1, sharing - nowInSeconds()) : Infinity
@@ -30,15 +34,18 @@ async function redirectTo(
   }
   const url = await store.url(view.path, { expiry: Math.min(REDIRECT_SECONDS, left), query })
   if (!url || !/^https?:/.test(url)) return undefined
-  return emptyReply(302, { ...cacheHeaders({ ...options, sharing: 'private' }), Location: url })
+  return emptyReply(302, { ...cacheHeaders(isHidden ? forHidden(options) : unshared(options)), Location: url })
 }
 
 /** How the store should send the file. It reads only the file's start, and gives undefined if there is no such file. */
-async function presentationInStore({ view, signal }: ResponseOptions): Promise<Presentation | undefined> {
+async function presentationInStore(options: ResponseOptions): Promise<Found | undefined> {
+  const { view, signal } = options
   try {
     return await view.host.cache.use(view.path, async (file) => {
+      const { isHidden } = file
+      if (isHidden && !options.showsHidden()) throw notFound()
       const type = await typeOf(file, signal(), false)
-      return withoutPolicy(presentationOf(type, await encodingOf(file, type, signal(), false)))
+      return { ...withoutPolicy(presentationOf(type, await encodingOf(file, type, signal(), false))), isHidden }
     })
   } catch (error) {
     if (error instanceof NoCloudFile) return undefined
@@ -73,8 +80,9 @@ export async function redirect(
   if (!store || store.isLocal) return undefined
   const presentation = await presentationInStore(options)
   if (!presentation) {
-    // Clients of the Ruby server expect a redirect even for a missing file. But a deleted file may still be in the store.
-    if (await store.head(path)) throw notFound()
+    // Clients of the Ruby server expect a redirect even for a missing file. But a deleted file may still be in the store,
+    // and a field's file may arrive there, unsaved, before the URL expires.
+    if (fieldOf(path) || (await store.head(path))) throw notFound()
     return redirectTo(store, options, UNKNOWN_FILE)
   }
   if (hiding && (await wouldShowLocation(to, options, views))) return undefined

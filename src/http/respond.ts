@@ -5,7 +5,7 @@ import type { ByteRange } from '../defog/file-cache'
 import type { Content } from '../media/content'
 import { extensionFor } from '../media/describe/content-type'
 import type { Responder, View } from '../media/view'
-import { AttacheError } from '../protocol/errors'
+import { AttacheError, notFound } from '../protocol/errors'
 import { extensionOf, nameOf } from '../protocol/paths'
 import { cacheTag } from '../protocol/purge'
 import { nowInSeconds } from '../protocol/tokens'
@@ -22,6 +22,8 @@ export interface ResponseOptions extends AllowedView {
   method: string
   header(name: string): string | undefined
   signal(): AbortSignal | undefined
+  /** Whether this request may see a file that is not saved yet. */
+  showsHidden(): boolean
   download: boolean
   /** Whether the reply depends on `Accept`. */
   varies: boolean
@@ -36,8 +38,8 @@ const FRESHNESS = /^(?:expires|surrogate-control|x-accel-expires|(?:[\w-]+-)cach
 
 function restrict(headers: Record<string, string>, sharing: Exclude<Sharing, 'public'>): void {
   for (const name of Object.keys(headers)) if (FRESHNESS.test(name)) delete headers[name]
-  if (sharing === 'private') {
-    headers['Cache-Control'] = 'private, no-cache'
+  if (typeof sharing === 'string') {
+    headers['Cache-Control'] = sharing === 'none' ? 'private, no-store' : 'private, no-cache'
     return
   }
   const left = Math.max(0, sharing - nowInSeconds() - 1)
@@ -50,6 +52,16 @@ function restrict(headers: Record<string, string>, sharing: Exclude<Sharing, 'pu
   ).join(', ')
 }
 
+/** The options for a reply that only the browser may cache, if even that. */
+export const unshared = (options: ResponseOptions): ResponseOptions =>
+  options.sharing === 'none' ? options : { ...options, sharing: 'private' }
+
+/** The options for a reply with a file that is not saved yet. To most requests, such a file is missing. */
+export function forHidden(options: ResponseOptions): ResponseOptions {
+  if (!options.showsHidden()) throw notFound()
+  return { ...options, sharing: 'none' }
+}
+
 export function cacheHeaders({ view: { host, path }, sharing, varies }: ResponseOptions): Record<string, string> {
   // Adding headers to a copy that was made by a spread is slower.
   const headers: Record<string, string> = Object.assign({}, host.downloadHeaders)
@@ -58,7 +70,7 @@ export function cacheHeaders({ view: { host, path }, sharing, varies }: Response
   const tag = cacheTag(host.name, path)
   headers['Cache-Tag'] = headers['Cache-Tag'] ? `${headers['Cache-Tag']},${tag}` : tag
   headers['Surrogate-Key'] = headers['Surrogate-Key'] ? `${headers['Surrogate-Key']} ${tag}` : tag
-  if (sharing === 'private') return headers
+  if (sharing === 'private' || sharing === 'none') return headers
   // If we failed to detect Netlify, its CDN would serve a signed view to visitors who have no signature.
   if (host.platform === 'netlify' || host.signedViews) addNetlifyHeaders(headers)
   if (host.platform === 'vercel') addVercelHeaders(headers, tag)
@@ -161,11 +173,15 @@ function replyWith(options: ResponseOptions, content: Content): Reply | Promise<
 }
 
 /** Turns the content of a view into its reply, and says in `Server-Timing` where it came from. */
-export function responderFor(options: ResponseOptions): Responder<Reply> {
+export function responderFor(given: ResponseOptions): Responder<Reply> {
   const started = performance.now()
+  let options = given
   return {
     signal: options.signal,
     headersOnly: options.method === 'HEAD',
+    allowHidden() {
+      options = forHidden(given)
+    },
     conditionalReply: (etag) =>
       options.refusalOfImages || (!options.view.resize && mayBeGzippedSvg(options.view.path))
         ? undefined
@@ -176,7 +192,7 @@ export function responderFor(options: ResponseOptions): Responder<Reply> {
         if (from === 'memory' && !content.gzip) options.onMemoryHit?.(reply, content)
         return reply
       }
-      const reply = respond(content.isStandIn ? { ...options, sharing: 'private' } : options, content)
+      const reply = respond(content.isStandIn ? unshared(options) : options, content)
       return reply instanceof Promise ? reply.then(timed) : timed(reply)
     },
   }

@@ -6,7 +6,7 @@ import type { Background } from '../util/background'
 import { emptyReply, type Handler, type Inbound, type Reply } from './exchange'
 import { errorReply, publicError } from './failures'
 import { matchHost } from './match-host'
-import { type Route, type RouteNeeds, routeFor } from './routes'
+import { type AnyHost, type Route, type RouteNeeds, routeFor } from './routes'
 import { publicFile } from './routes/public-dir'
 import { queryOf, type Target, targetOf } from './target'
 
@@ -32,19 +32,19 @@ export class Router implements Handler {
   constructor(
     readonly settings: Settings,
     private readonly start: () => RouterNeeds,
-    private readonly hasDirectUploads: () => boolean,
+    private readonly anyHost: AnyHost,
   ) {}
 
   owns(path: string): boolean {
     const target = targetOf({ target: path, mount: '' }, this.settings.basePath)
-    return target !== undefined && routeFor(target.path, this.hasDirectUploads) !== undefined
+    return target !== undefined && routeFor(target.path, this.anyHost) !== undefined
   }
 
   answer(inbound: Inbound): Reply | Promise<Reply> | undefined {
     const { settings } = this
     const target = targetOf(inbound, settings.basePath)
     if (!target) return undefined
-    const route = routeFor(target.path, this.hasDirectUploads)
+    const route = routeFor(target.path, this.anyHost)
     if (!route) return this.#publicFile(target, inbound)
 
     let needs: RouterNeeds | undefined

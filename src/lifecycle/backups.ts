@@ -57,7 +57,7 @@ export class Backups {
 
   async #copy(host: Host, job: Job): Promise<NotBackedUp> {
     const { tombstones, lateWrites } = this.deps
-    const { store, backup } = host
+    const { store, backup, states } = host
     const [kept, refused] = [new Set<string>(), new Set<string>()]
     const progress = new JobProgress(job)
     await progress.step(job.paths, async (path) => {
@@ -71,7 +71,9 @@ export class Backups {
           return false
         }
       }
-      if (await lateWrites.guard(host, path, 'backup', copy)) kept.add(path)
+      const copyWithClaim = async (report: WriteReport): Promise<boolean> =>
+        (await Promise.all([copy(report), states.backUp(path)]))[0]
+      if (await lateWrites.guard(host, path, 'backup', copyWithClaim)) kept.add(path)
     })
     const notKept = progress.done.filter((path) => !kept.has(path))
     const notBackedUp = {

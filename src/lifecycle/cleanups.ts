@@ -7,9 +7,9 @@ import { JobProgress } from './progress'
 import type { Runner } from './runner'
 
 /** Removes an upload that got no receipt, with its cached files and stored sizes. */
-export function discardFile({ store, cache, sizes, storeSizes }: Host, path: string): Promise<void> {
+export function discardFile({ store, states, cache, sizes, storeSizes }: Host, path: string): Promise<void> {
   return allDespiteFailures(
-    () => store.delete(path),
+    () => store.delete(path).then(() => states.remove(path)),
     () => cache.purge([path]),
     () => storeSizes && sizes.removeAll([path]),
   )

@@ -44,7 +44,7 @@ async function deleteFromStores(
   paths: string[],
   progress: JobProgress,
 ): Promise<{ marked: string[]; removed: string[] }> {
-  const { store, backup, directUploads } = host
+  const { store, backup, states, directUploads } = host
   const marked: string[] = []
   const removed = await progress.step(paths, async (path) => {
     // Write the marker first, so that a write that finishes after this delete is sure to find the marker.
@@ -55,6 +55,8 @@ async function deleteFromStores(
   await removeSizes(host, marked, progress)
   if (directUploads) await progress.step(marked, async (path) => Staging.of(store, path)?.removeIfAny())
   if (backup) await progress.step(marked, (path) => backup.delete(path))
+  // The claim goes last. Until the file is in no store, the claim stops other records from taking it.
+  await progress.step(progress.done, (path) => states.remove(path))
   return { marked, removed }
 }
 

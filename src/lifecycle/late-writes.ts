@@ -85,7 +85,7 @@ export class LateWrites {
   }
 
   async #undoIfDeleted(
-    { store, backup, markers, sizes, cache }: Host,
+    { store, backup, markers, states, sizes, cache }: Host,
     path: string,
     target: WriteTarget,
   ): Promise<boolean> {
@@ -98,6 +98,7 @@ export class LateWrites {
       () => backup?.delete(path),
       () => cache.purge([path]),
     )
+    await states.remove(path)
     return true
   }
 

@@ -1,7 +1,8 @@
 import type { FileVersion } from '../defog/file-cache'
 import type { Logger } from '../defog/logger'
 import type { Tombstones } from '../lifecycle/tombstones'
-import { AttacheError, notFound, quote } from '../protocol/errors'
+import { noFileAt, notFound } from '../protocol/errors'
+import type { AttacheFile } from '../protocol/receipts'
 import { INFO } from '../protocol/view-url'
 import type { Host } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
@@ -29,8 +30,6 @@ interface Needs {
   logger: Logger
 }
 
-const MAX_NAMED = 20
-
 /** Finds what a view sends: in memory, else on the disk, else by asking the store. */
 export class ViewServer {
   readonly #search: SizeSearch
@@ -48,6 +47,17 @@ export class ViewServer {
     const ahead = this.#search.askAhead(view)
     const reply = this.#withWatermark(view, async (marked) => this.#serve(marked, responder, ahead))
     return ahead ? reply.finally(() => ahead.lookup?.end()) : reply
+  }
+
+  /** What `info` says of a file, saved or not. */
+  async describe(host: Host, path: string, signal?: AbortSignal): Promise<AttacheFile> {
+    return this.serve<AttacheFile>(new View(host, path, { transform: { geometry: INFO }, accepted: [] }), {
+      headersOnly: false,
+      allowHidden() {},
+      conditionalReply: () => undefined,
+      send: ({ bytes }) => JSON.parse(String(bytes)),
+      signal: () => signal,
+    })
   }
 
   /** Makes a size before anyone requests it, with the encoder's high effort. */
@@ -135,10 +145,7 @@ export class ViewServer {
       // A delete may end, or begin, while the store answers.
       if (isGone(path) || !(await host.cache.isStored(path)) || isGone(path)) missing.push(path)
     })
-    if (missing.length === 0) return
-    const named = missing.slice(0, MAX_NAMED).map(quote).join(', ')
-    const more = missing.length > MAX_NAMED ? ` and ${missing.length - MAX_NAMED} more` : ''
-    throw new AttacheError('not_found', `There is no file at ${named}${more}.`)
+    if (missing.length > 0) throw noFileAt(missing)
   }
 
   #fromDisk<Reply>(
@@ -158,6 +165,7 @@ export class ViewServer {
     const lookup = ahead ? ahead.lookup : this.#search.lookUp(view)
     const answer = async (file: FileVersion): Promise<Reply> => {
       this.throwIfGone(view)
+      if (file.isHidden) responder.allowHidden()
       let report = NOTHING_TO_HIDE
       if (view.hiding) {
         report = await this.#reportOn(view, file, responder.signal(), !responder.headersOnly)

@@ -30,6 +30,8 @@ export class View {
 export interface Responder<Reply> {
   /** Whether the reply has no body, as for a HEAD. */
   headersOnly: boolean
+  /** Is called before a reply with a file that is not saved yet. It throws a 404 unless this request may see such a file. */
+  allowHidden(): void
   /** The 304 or the 412, if the request's conditions call for one with this ETag. */
   conditionalReply(etag: string): Reply | undefined
   send(content: Content, from: 'memory' | 'disk' | 'store' | 'miss'): Reply | Promise<Reply>

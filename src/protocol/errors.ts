@@ -12,6 +12,7 @@ const STATUS = {
   upload_aborted: 400,
   too_many_files: 400,
   invalid_receipt: 400,
+  unknown_field: 400,
   token_missing: 401,
   token_expired: 401,
   token_invalid: 401,

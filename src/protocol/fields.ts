@@ -1,5 +1,6 @@
 // An app declares the files that it holds. The upload's limits, the input, who sees what and `save` all follow from that.
 import type { ByteSize } from './byte-size'
+import { AttacheError, quote } from './errors'
 import type { OrUndefined } from './or-undefined'
 
 interface FieldKeys<PresetName extends string> {
@@ -36,6 +37,10 @@ export type Field = FieldDefinition & { name: string }
 /** Definitions by name, as a host's `FIELDS`. */
 export type Fields<PresetName extends string = string> = Record<string, FieldDefinition<PresetName>>
 
+/** Stands for fields that the types do not know. Unlike `Fields`, it lets a plain `Attache` hold an instance with any fields. */
+// biome-ignore lint/suspicious/noExplicitAny: only `any` is assignable in both directions
+export type AnyFields = any
+
 /** Makes a misspelt key a type error, which a generic parameter would otherwise allow. */
 type OnlyKnownKeys<Given> = {
   [Name in keyof Given]: { [Key in Exclude<keyof Given[Name], keyof FieldDefinition>]: never }
@@ -47,6 +52,27 @@ export function defineFields<const Given extends Fields>(
 ): { [Name in keyof Given]: Given[Name] & { name: Name } } {
   const named = Object.entries<FieldDefinition>(definitions).map(([name, field]) => [name, { ...field, name }])
   return Object.fromEntries(named)
+}
+
+/** One of a host's fields, after it has been validated. */
+export interface HostField {
+  name: string
+  accept: readonly string[] | undefined
+  maxBytes: number
+  maxFiles: number
+  private: boolean
+  presets: readonly string[] | undefined
+}
+
+export function declaredField(
+  fields: ReadonlyMap<string, HostField> | undefined,
+  name: string,
+  code: 'unknown_field' | 'invalid_config' = 'unknown_field',
+): HostField {
+  const field = fields?.get(name)
+  if (field) return field
+  const known = fields ? `Its FIELDS are ${[...fields.keys()].join(', ')}` : 'It has no FIELDS'
+  throw new AttacheError(code, `The host has no field ${quote(name)}. ${known}.`)
 }
 
 export const DEFAULT_FIELD_BYTES = 100 << 20

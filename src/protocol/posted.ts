@@ -12,11 +12,15 @@ const MAX_TEXT_LENGTH = 2_000_000
 
 type Fields = Record<string, unknown>
 
-interface Posted {
-  receipts: Fields[]
-  /** By path, with the fields of each file that was given whole. It is undefined for a bare list of receipts. */
-  shown?: Map<string, Fields>
-  moved?: boolean
+type PostedFile = Fields & { path: string }
+
+export interface Posted {
+  receipts: PostedFile[]
+  /** With the fields of each file that was given whole. It is undefined for a bare list of receipts. */
+  shown?: PostedFile[] | undefined
+  moved?: boolean | undefined
+  /** Whether a value was left out, because it is neither a receipt nor a list of shown files. */
+  hasUnreadable?: boolean | undefined
 }
 
 /** What a body parser made of one field, as a list. Past 20 values, `qs` makes an object with numeric keys. */
@@ -41,36 +45,57 @@ function parsed(value: unknown): unknown {
   }
 }
 
-function addShown(shown: Map<string, Fields>, files: unknown): void {
+function shownFiles(files: unknown, earlier: PostedFile[] = []): PostedFile[] {
   const list = valuesOf(files)
-  if (shown.size + list.length > MAX_SHOWN) {
+  if (earlier.length + list.length > MAX_SHOWN) {
     throw new AttacheError('invalid_receipt', `The form says that it has shown more than ${MAX_SHOWN} files.`)
   }
-  for (const file of list) {
-    const fields: Fields = typeof file === 'string' ? { path: file } : Object(file)
-    if (typeof fields.path !== 'string') {
-      throw new AttacheError('invalid_receipt', "The form's list of shown files holds something that is not a path.")
-    }
-    shown.set(fields.path, fields)
-  }
+  const added = list.map((file): PostedFile => (typeof file === 'string' ? { path: file } : Object(file)))
+  if (added.every(({ path }) => typeof path === 'string')) return [...earlier, ...added]
+  throw new AttacheError('invalid_receipt', "The form's list of shown files holds something that is not a path.")
 }
 
-/** Two inputs may share a name, and an app may add fields after them, so an entry counts wherever it stands. */
-function read(posted: unknown): Posted {
-  const values = isShownEntry(posted) && 'files' in posted ? [...valuesOf(posted.files), posted] : valuesOf(posted)
+const entriesOf = (posted: unknown): unknown[] =>
+  isShownEntry(posted) && 'files' in posted
+    ? [...valuesOf(posted.files), { shown: posted.shown, moved: posted.moved }]
+    : valuesOf(posted)
+
+/** Two inputs may share a name, and an app may add fields after them, so a list of shown files counts wherever it stands. */
+function addEntry(result: Posted, entry: unknown): void {
+  const value = parsed(entry)
+  if (isShownEntry(value)) {
+    result.shown = shownFiles(value.shown, result.shown)
+    result.moved ||= value.moved === true
+    return
+  }
+  const receipt = fieldsOf(value)
+  if (typeof receipt.path !== 'string') refuse('has a malformed path')
+  result.receipts.push(receipt as PostedFile)
+}
+
+/**
+ * Reads a field for `save`, which never throws for what a visitor sent. Gives undefined if the form says nothing about the
+ * field. `null` and `[]` do say something: that the field is empty.
+ */
+export function readPostedField(posted: unknown): Posted | undefined {
+  const entries = entriesOf(posted)
+  if (entries.length === 0 && posted !== null && listOf(posted).length > 0) return undefined
   const result: Posted = { receipts: [] }
-  for (const value of values.map(parsed)) {
-    if (isShownEntry(value)) {
-      result.shown ??= new Map()
-      result.moved ||= value.moved === true
-      addShown(result.shown, value.shown)
-    } else result.receipts.push(fieldsOf(value))
+  let length = 0
+  for (const entry of entries) {
+    try {
+      length += typeof entry === 'string' ? entry.length : JSON.stringify(entry).length
+      if (length > MAX_TEXT_LENGTH || result.receipts.length >= MAX_SHOWN) return { ...result, hasUnreadable: true }
+      addEntry(result, entry)
+    } catch {
+      result.hasUnreadable = true
+    }
   }
   return result
 }
 
 /** With the `focus` and `crop` that the form changed, as `mergeForm` takes them. `verified` has checked their values. */
-function changesTo(verified: AttacheFile, receipt: Fields, asShown: Fields | undefined): AttacheFile {
+export function changesTo(verified: AttacheFile, receipt: Fields, asShown: Fields | undefined): AttacheFile {
   const changes: Fields = { ...verified }
   for (const field of FRAMING_FIELDS) {
     const isChanged = receipt[field] !== undefined && receipt[field] !== asShown?.[field]
@@ -80,7 +105,8 @@ function changesTo(verified: AttacheFile, receipt: Fields, asShown: Fields | und
 }
 
 function verifyAndMerge(secret: Secret, posted: Posted, options: VerifyOptions): AttacheFile[] {
-  const { receipts, shown = new Map<string, Fields>(), moved } = posted
+  const { receipts, moved } = posted
+  const shown = new Map(posted.shown?.map((file) => [file.path, file]))
   const existing = [options.existing ?? []].flat()
   const saved = new Map(existing.map((file) => [file.path, file]))
   const savesSignatures = existing.some((file) => 'signature' in file)
@@ -102,7 +128,7 @@ function verifyAndMerge(secret: Secret, posted: Posted, options: VerifyOptions):
 
   const files = new Map<string, AttacheFile>()
   for (const receipt of receipts) {
-    const path = receipt.path as string
+    const { path } = receipt
     const file = shown.has(path) && !saved.has(path) ? unsavedUpload(receipt) : verify(receipt)
     if (!file || files.has(path)) continue
     if (!saved.has(path)) shown.delete(path)
@@ -123,7 +149,8 @@ function verifyAndMerge(secret: Secret, posted: Posted, options: VerifyOptions):
  */
 export function verifyReceipts(secret: Secret, given: unknown, options: VerifyOptions = {}): AttacheFile[] {
   checkVerifyOptions(options)
-  const posted = read(given)
+  const posted: Posted = { receipts: [] }
+  for (const entry of entriesOf(given)) addEntry(posted, entry)
   // Without `existing`, every saved file would count as gone, and `reconcile` would then delete them all.
   if (posted.shown && options.existing !== undefined) return verifyAndMerge(secret, posted, options)
   const files = new Map<string, AttacheFile>()

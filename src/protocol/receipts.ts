@@ -2,7 +2,7 @@ import { AttacheError } from './errors'
 import { FRAMING_FIELDS, type Framing, fitsPicture } from './framing'
 import { hmacSha1, keysOf, type Secret, sameText } from './hmac'
 import { checkKeys } from './known-keys'
-import { checkPath, FIELD_LIKE } from './paths'
+import { checkPath, FIELD_LIKE, fieldOf } from './paths'
 import { isShownEntry } from './shown-entry'
 
 /** What an app saves of an upload. Views need only `path`. It is not an interface, which JSON column types would reject. */
@@ -77,7 +77,7 @@ function signatureOf(key: string, fields: object): string {
   return hmacSha1(key, pairs.map(([name, value]) => `${name}=${value ?? ''}`).join('&'))
 }
 
-export function signReceipt(secret: Secret, file: AttacheFile): Receipt {
+export function signReceipt(secret: Secret, file: Receipt): Receipt {
   const { focus: _, crop: __, ...signed } = file
   return { ...file, signature: signatureOf(keysOf(secret)[0], signed) }
 }
@@ -98,7 +98,7 @@ export function fieldsOf(receipt: unknown): Record<string, unknown> {
 }
 
 /** Adds the posted `focus` and `crop` to the file. An absent value changes nothing, and null or `''` clears the field. */
-function withFraming(file: AttacheFile, posted: Record<keyof Framing, unknown>): AttacheFile {
+export function withFraming(file: AttacheFile, posted: Record<keyof Framing, unknown>): AttacheFile {
   let framed = file
   for (const field of FRAMING_FIELDS) {
     const value = posted[field]
@@ -111,14 +111,12 @@ function withFraming(file: AttacheFile, posted: Record<keyof Framing, unknown>):
   return framed
 }
 
-/** Checks a receipt that a browser sent, and gives the file to save. */
-export function verifyReceipt(secret: Secret, receipt: unknown, options: VerifyOptions = {}): AttacheFile {
-  checkVerifyOptions(options)
-  const keys = keysOf(secret)
-  const { signature, multiple: _, focus, crop, ...fields } = fieldsOf(receipt)
-  const saved = [options.existing ?? []].flat().find((file) => file.path === fields.path)
-  if (saved) return withFraming(saved, { focus, crop })
-
+/** Checks the signature and the subject of a receipt that has no `focus` or `crop`. Gives its signed fields. */
+export function verifySigned(
+  keys: readonly string[],
+  { signature, multiple: _, ...fields }: Record<string, unknown>,
+  options: Pick<VerifyOptions, 'subject'>,
+): AttacheFile {
   if (typeof signature !== 'string') refuse('has no signature')
   for (const [name, value] of Object.entries(fields)) {
     if (!/^\w{1,64}$/.test(name)) refuse('has a field with a malformed name')
@@ -132,5 +130,18 @@ export function verifyReceipt(secret: Secret, receipt: unknown, options: VerifyO
   const file = fields as unknown as AttacheFile
   checkPath(file.path)
   const numbers = NUMBERS.filter((name) => name in fields).map((name) => [name, Number(fields[name])])
-  return withFraming({ ...file, geometry: file.geometry || null, ...Object.fromEntries(numbers) }, { focus, crop })
+  return { ...file, geometry: file.geometry || null, ...Object.fromEntries(numbers) }
+}
+
+/** Checks a receipt that a browser sent, and gives the file to save. */
+export function verifyReceipt(secret: Secret, receipt: unknown, options: VerifyOptions = {}): AttacheFile {
+  checkVerifyOptions(options)
+  const keys = keysOf(secret)
+  const { focus, crop, ...fields } = fieldsOf(receipt)
+  const saved = [options.existing ?? []].flat().find((file) => file.path === fields.path)
+  const file = saved ?? verifySigned(keys, fields, options)
+  if (!saved && fieldOf(file.path)) {
+    refuse('is for a field, and only save() can keep such a file. Pass the form to save(), in place of verify()')
+  }
+  return withFraming(file, { focus, crop })
 }

@@ -3,8 +3,8 @@ import { jsonFromBase64 } from './base64'
 import { AttacheError } from './errors'
 import { type CheckedGrant, checkGrant, type Grant } from './grants'
 
-/** Matches a uuid of the form `<scope>.<random>[.<grant as base64url JSON>]`. Any other uuid may do everything. */
-export const SCOPED = /^(upload|delete|backup|any)\.[^.]*(?:\.(.*))?$/
+/** Matches a uuid of the form `<scope>.<random>[.<grant as base64url JSON>]`. Any other uuid has the scope `any`. */
+export const SCOPED = /^(upload|delete|backup|save|any)\.[^.]*(?:\.(.*))?$/
 
 export function grantOf(uuid: string): CheckedGrant {
   const grant = SCOPED.exec(uuid)?.[2]

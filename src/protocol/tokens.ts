@@ -5,7 +5,7 @@ import { hmacSha1, keysOf, type Secret, sameText } from './hmac'
 import { randomHex } from './paths'
 import { grantOf, SCOPED } from './token-grant'
 
-export type Action = 'upload' | 'delete' | 'backup'
+export type Action = 'upload' | 'delete' | 'backup' | 'save'
 
 // This is a type and not an interface, so that TypeScript lets an app pass it to `new URLSearchParams`.
 export type SignedParams = {
@@ -14,7 +14,7 @@ export type SignedParams = {
   hmac: string
 }
 
-export interface SignOptions extends Grant {
+export interface SignOptions<FieldName extends string = string> extends Grant<FieldName> {
   /** How many seconds the token lasts. The default is three hours. */
   expiresIn?: number | undefined
   scope?: Action | 'any' | undefined
@@ -36,7 +36,7 @@ export function uuidFor(scope: Action | 'any', grant: CheckedGrant): string {
     parts.push(jsonToBase64(grant).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', ''))
   }
   const uuid = parts.join('.')
-  if (!SCOPED.test(uuid)) throw new AttacheError('invalid_config', 'scope is upload, delete, backup or any.')
+  if (!SCOPED.test(uuid)) throw new AttacheError('invalid_config', 'scope is upload, delete, backup, save or any.')
   if (!UUID.test(uuid)) throw new AttacheError('invalid_config', 'The grant is too long. Shorten accept or subject.')
   return uuid
 }
@@ -70,6 +70,10 @@ export function verifyToken(secret: Secret, token: Partial<SignedParams>, action
     throw new AttacheError('token_expired', 'The token has expired. Ask the app for a fresh one.')
   }
   const scope = scopeOf(uuid)
+  // Browsers may hold a token with no scope, so such a token must not act for any subject or record.
+  if (scope === 'any' && action === 'save') {
+    throw new AttacheError('token_out_of_scope', 'The token is out of scope: this route needs the scope save.')
+  }
   if (scope !== 'any' && scope !== action) {
     throw new AttacheError('token_out_of_scope', `The token is out of scope: it may ${scope}, not ${action}.`)
   }

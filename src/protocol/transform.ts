@@ -33,8 +33,11 @@ export interface Transform {
   /** The size shows no more detail than the whole picture has with this many pixels on its longer side. */
   maxDetail?: number
   // The fields below come only from a preset, never from a query.
-  /** `high` encodes more slowly, into fewer bytes. `eager` uses a high-effort size if one was made after the upload. */
-  effort?: 'high' | 'eager'
+  /**
+   * `high` encodes more slowly, into fewer bytes. `eager` uses a high-effort size if one was made after the upload. `fine`
+   * loses nothing visible, for a picture that becomes an original.
+   */
+  effort?: 'high' | 'eager' | 'fine'
   watermark?: Watermark
   /** At another width of a preset: its operations that are in pixels, and the geometry in whose result they are measured. */
   measuredAt?: { geometry: string; names: OperationName[] }

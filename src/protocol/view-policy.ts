@@ -1,8 +1,9 @@
 // Who may see a view. The router and the URL helpers both ask here, and docs/security.md has the same rules as a table.
 import { type ErrorCode, quote } from './errors'
+import type { HostField } from './fields'
 import { type HostPreset, presetIn } from './host-presets'
 import { changesAny, namesIn } from './operation-options'
-import { isPrivate, isUpload } from './paths'
+import { fieldOf, isPrivate, isUpload } from './paths'
 import type { Transform } from './transform'
 import { INFO, THUMBNAIL } from './view-url'
 
@@ -12,6 +13,7 @@ export type Hiding = 'coordinates' | 'strict'
 /** The settings of a host that decide which views it serves. */
 export interface ViewRules {
   presets: ReadonlyMap<string, HostPreset>
+  fields?: ReadonlyMap<string, HostField> | undefined
   whitelist: ReadonlySet<string> | undefined
   onlyPresets: boolean
   signedViews: boolean | 'originals'
@@ -58,17 +60,23 @@ const refused = (access: ViewPolicy['access'], code: ErrorCode, reason = ''): Vi
 export const isExposed = ({ publicFolders }: ViewRules, path: string): boolean =>
   publicFolders === true || isUpload(path) || publicFolders.some((folder) => path.startsWith(folder))
 
+/** The field that took this file in, if the host still declares it. */
+export const fieldAt = ({ fields }: ViewRules, path = ''): HostField | undefined => fields?.get(fieldOf(path) ?? '')
+
 /** Whether an operation in a query needs a signature, or a preset that allows it. */
-export const isRestricted = ({ whitelist, onlyPresets }: ViewRules): boolean => onlyPresets || whitelist !== undefined
+export const isRestricted = (rules: ViewRules, path?: string): boolean =>
+  rules.onlyPresets || rules.whitelist !== undefined || fieldAt(rules, path)?.presets !== undefined
 
 /** The first operation in the query that the preset, if there is one, does not allow. */
 const addedOperation = (preset: HostPreset | undefined, { operations = {} }: Transform): string | undefined =>
   namesIn(operations).find((name) => !preset?.definition.allow?.includes(name))
 
-/** What `GEOMETRY_WHITELIST` and `ONLY_PRESETS` say against a view, if anything. */
-function restrictionOn(rules: ViewRules, { isImage = true }: ViewedFile, transform: Transform): ViewPolicy | undefined {
-  if (!isRestricted(rules)) return undefined
+/** What `GEOMETRY_WHITELIST`, `ONLY_PRESETS` and a field's `presets` say against a view, if anything. */
+function restrictionOn(rules: ViewRules, file: ViewedFile, transform: Transform): ViewPolicy | undefined {
+  const { path, isImage = true } = file
+  if (!isRestricted(rules, path)) return undefined
   const { whitelist, onlyPresets } = rules
+  const field = fieldAt(rules, path)
   const { geometry, quality } = transform
   const never = (reason: string): ViewPolicy => refused('never', 'geometry_not_allowed', reason)
   const signed = (reason: string): ViewPolicy => refused('signed', 'geometry_not_allowed', reason)
@@ -84,11 +92,16 @@ function restrictionOn(rules: ViewRules, { isImage = true }: ViewedFile, transfo
   }
   if (whitelist && quality !== undefined) return never('quality cannot be chosen on a host with a GEOMETRY_WHITELIST.')
   if (geometry === 'original' && !isImage) return undefined
+  if (field?.presets && !field.presets.includes(preset?.definition.name ?? '')) {
+    const listed = field.presets.join(', ')
+    return signed(`${quote(geometry)} needs a signature, since the field ${field.name} serves only ${listed}.`)
+  }
   if (onlyPresets && !preset && geometry !== THUMBNAIL) {
     return signed(`${quote(geometry)} needs a signature, since this host has ONLY_PRESETS.`)
   }
   const chosen = quality === undefined ? addedOperation(preset, transform) : 'quality'
   if (!chosen) return undefined
+  if (field?.presets) return signed(`${chosen} needs a signature, since the field ${field.name} lists its presets.`)
   return signed(`${chosen} needs a signature on a host with ${whitelist ? 'a GEOMETRY_WHITELIST' : 'ONLY_PRESETS'}.`)
 }
 
@@ -109,11 +122,18 @@ export function viewPolicy(rules: ViewRules, file: ViewedFile, transform: Transf
   if (path !== undefined && !isExposed(rules, path)) return { ...refused('signed', 'not_found'), hiding }
   if (isOriginal && unaltered && rules.hiding)
     return refused('signed', 'forbidden', 'Only a signature allows unaltered.')
+  const field = fieldAt(rules, path)
+  if (!field && fieldOf(path ?? '')) {
+    return { ...refused('signed', 'forbidden', "This file's field is not among the host's FIELDS."), hiding }
+  }
   if (restriction) return { ...restriction, hiding }
 
   const showsAsMuchAsOriginal = isOriginal || changesAny(transform.operations ?? {}, 'content')
   const needsApp =
-    isPrivate(path ?? '') || rules.signedViews === true || (rules.signedViews === 'originals' && showsAsMuchAsOriginal)
+    isPrivate(path ?? '') ||
+    field?.private ||
+    rules.signedViews === true ||
+    (rules.signedViews === 'originals' && showsAsMuchAsOriginal)
   const maxDetail = isOriginal ? undefined : maxDetailOf(rules, transform)
   return { access: needsApp ? 'app' : 'public', hiding, maxDetail }
 }
@@ -126,8 +146,13 @@ export function showsPoster(rules: ViewRules, path: string): boolean {
 }
 
 /** A query's `optional` names the operations that came from a file's framing. This gives those that the host would refuse. */
-export function refusedFraming(rules: ViewRules, geometry: string, optional: string | undefined): string[] {
-  if (!optional || !isRestricted(rules)) return []
+export function refusedFraming(
+  rules: ViewRules,
+  path: string,
+  geometry: string,
+  optional: string | undefined,
+): string[] {
+  if (!optional || !isRestricted(rules, path)) return []
   const allowed = presetIn(rules, geometry)?.definition.allow
   return (['crop', 'gravity'] as const).filter((name) => optional.split(',').includes(name) && !allowed?.includes(name))
 }

@@ -13,6 +13,8 @@ interface EncodeOptions {
   quality: number | undefined
   /** Whether to encode with high effort, which takes several times as long and gives fewer bytes. */
   high: boolean
+  /** Whether nothing visible may be lost, because sizes are made from the result later. */
+  fine?: boolean
   animated: boolean
 }
 
@@ -29,7 +31,8 @@ interface Encoder {
  * At its lowest effort, AVIF is smaller than WebP for fine detail, but up to twice as large for smooth areas and
  * transparency. Such pictures get the next effort, which costs little time for them.
  */
-async function avif(image: Sharp, { quality, high }: EncodeOptions): Promise<Sharp> {
+async function avif(image: Sharp, { quality, high, fine }: EncodeOptions): Promise<Sharp> {
+  if (fine) return image.avif({ quality: 90, effort: 0 })
   if (high) return image.avif({ quality: quality ?? 62, effort: 3 })
   const pixels = await pixelsOf(image)
   const needsEffort = hasTransparency(pixels) || isSmooth(pixels)
@@ -37,7 +40,8 @@ async function avif(image: Sharp, { quality, high }: EncodeOptions): Promise<Sha
 }
 
 /** Effort 3 saves a tenth of the bytes of effort 2, but takes twice as long. That is too slow for an animation. */
-function webp(image: Sharp, { quality, high, animated }: EncodeOptions): Sharp {
+function webp(image: Sharp, { quality, high, fine, animated }: EncodeOptions): Sharp {
+  if (fine) return image.webp({ quality: 96, effort: 2, smartSubsample: true })
   if (animated) return image.webp({ quality: quality ?? 80, effort: high ? 4 : 2, smartSubsample: high })
   return image.webp({ quality: quality ?? (high ? 82 : 83), effort: high ? 5 : 3, smartSubsample: high })
 }
@@ -48,10 +52,10 @@ export const ENCODERS: Record<OutputFormat, Encoder> = {
     maxSide: 65_500,
     hasQuality: true,
     cost: { bytes: 7, time: 1 },
-    encode: (image, { quality, high }) =>
+    encode: (image, { quality, high, fine }) =>
       image
         .flatten({ background: '#fff' })
-        .jpeg({ quality: quality ?? (high ? 82 : 80), progressive: true, mozjpeg: high }),
+        .jpeg(fine ? FINE_JPEG : { quality: quality ?? (high ? 82 : 80), progressive: true, mozjpeg: high }),
   },
   png: {
     maxSide: 1_000_000,
@@ -62,7 +66,7 @@ export const ENCODERS: Record<OutputFormat, Encoder> = {
     maxSide: 65_535,
     animates: true,
     cost: { bytes: 16, time: 6 },
-    encode: (image, { high }) => image.gif({ effort: high ? 7 : 1, keepDuplicateFrames: true }),
+    encode: (image, { high, fine }) => image.gif({ effort: high || fine ? 7 : 1, keepDuplicateFrames: true }),
   },
   webp: {
     maxSide: 16_383,

@@ -29,7 +29,7 @@ export interface Plan extends Size {
   encoding: OutputFormat
   /** If this is undefined, the encoder uses its default quality. */
   quality: number | undefined
-  effort?: 'high'
+  effort?: 'high' | 'fine'
   /** The page or frame to show, if it is not the first. */
   page?: number
   /** For a video: the time of the frame, in seconds. By default, an early frame is chosen. */
@@ -107,7 +107,7 @@ export function planFor(
     animated: frames > 1 && ENCODERS[encoding].animates === true,
     encoding,
     quality: ENCODERS[encoding].hasQuality && transform.quality,
-    effort: effort === 'high' ? effort : undefined,
+    effort: effort === 'eager' ? undefined : effort,
     page: page > 1 ? page : undefined,
     time: timeOf(source, transform),
     edits,

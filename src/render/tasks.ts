@@ -38,7 +38,7 @@ async function plainSize(source: PixelSource, plan: Plan, seconds: number): Prom
 }
 
 async function encode(image: Sharp, { encoding, quality, effort, animated }: Plan, seconds: number): Promise<Buffer> {
-  const options = { quality, high: effort === 'high', animated }
+  const options = { quality, high: effort === 'high', fine: effort === 'fine', animated }
   const encoder = await ENCODERS[encoding].encode(image.timeout({ seconds }), options)
   return encoder.timeout({ seconds }).toBuffer()
 }

@@ -9,7 +9,6 @@ import { errorReply, publicError } from '../http/failures'
 import { toResponse } from '../http/fetch-bridge'
 import { namedHost } from '../http/match-host'
 import { responderFor } from '../http/respond'
-import { type SweepOptions, type SweepResult, sweep } from '../lifecycle/sweep'
 import { View } from '../media/view'
 import { AttacheError, quote } from '../protocol/errors'
 import { type CheckedGrant, checkGrant } from '../protocol/grants'
@@ -17,9 +16,11 @@ import { sizeAskedFor } from '../protocol/host-presets'
 import type { OperationOptions } from '../protocol/operation-options'
 import { checkPath } from '../protocol/paths'
 import type { AttacheFile, Receipt } from '../protocol/receipts'
+import type { PreparedSave, SaveRequest } from '../protocol/saving'
 import { type Format, transformOf } from '../protocol/transform'
-import { INFO } from '../protocol/view-url'
+import type { SweepOptions, SweepResult } from '../records/sweep'
 import type { Host } from '../storage/host'
+import { fieldFor } from '../uploads/field-grant'
 import type { Background } from '../util/background'
 import { watchClient, withIdleTimeout } from '../util/chunks'
 import type { Core } from './core'
@@ -56,7 +57,12 @@ async function* asBytes(stream: Readable): AsyncGenerator<Uint8Array> {
   for await (const chunk of stream) yield chunk instanceof Uint8Array ? chunk : Buffer.from(chunk)
 }
 
-const grantIn = (options: UploadOptions): CheckedGrant => checkGrant(options, ['name', 'signal', 'host'])
+function grantIn(host: Host, options: UploadOptions): CheckedGrant {
+  const grant = checkGrant(options, ['name', 'signal', 'host'])
+  // A wrong field is refused before any byte is read or fetched.
+  fieldFor(host, grant)
+  return grant
+}
 
 const checkedPaths = (files: FileRefs): string[] => [...new Set(pathsOf(files).map(checkPath))]
 
@@ -74,7 +80,7 @@ export class AppCalls {
       const body = withIdleTimeout(asBytes(stream), watch)
       return uploads.receive(
         host,
-        { body, name: options.name ?? name, size, grant: grantIn(options) },
+        { body, name: options.name ?? name, size, grant: grantIn(host, options) },
         { host: host.name },
       )
     }).finally(() => stream.destroy())
@@ -83,7 +89,7 @@ export class AppCalls {
   uploadUrl(url: string | URL, options: UploadOptions & HostOption = {}): Promise<Receipt> {
     const { name, signal } = options
     return this.#run(options, ({ urlUploads }, host) =>
-      urlUploads.receive(host, { url: String(url), name, signal, grant: grantIn(options) }, { host: host.name }),
+      urlUploads.receive(host, { url: String(url), name, signal, grant: grantIn(host, options) }, { host: host.name }),
     )
   }
 
@@ -97,7 +103,13 @@ export class AppCalls {
       const asked = transformOf(geometryText(geometry), { ...options, ...framing })
       const transform = sizeAskedFor(host, asked, host.originalWords.includes(asked.geometry))
       const view = new View(host, path, transform && { transform, accepted: [] })
-      const plainGet = { method: 'GET', header: () => undefined, download: false, varies: false }
+      const plainGet = {
+        method: 'GET',
+        header: () => undefined,
+        download: false,
+        varies: false,
+        showsHidden: () => true,
+      }
       // The app decides who sees this reply, so shared caches must not keep it.
       return views.serve(view, responderFor({ ...plainGet, view, sharing: 'private', signal: () => options.signal }))
     }).catch((error: unknown) => {
@@ -108,15 +120,11 @@ export class AppCalls {
   }
 
   describe(file: FileRef, options: DescribeOptions & HostOption = {}): Promise<AttacheFile> {
-    return this.#run(options, ({ views }, host) => {
-      const view = new View(host, checkPath(pathOf(file)), { transform: { geometry: INFO }, accepted: [] })
-      return views.serve<AttacheFile>(view, {
-        headersOnly: false,
-        conditionalReply: () => undefined,
-        send: ({ bytes }) => JSON.parse(String(bytes)),
-        signal: () => options.signal,
-      })
-    })
+    return this.#run(options, ({ views }, host) => views.describe(host, checkPath(pathOf(file)), options.signal))
+  }
+
+  prepareSave(request: SaveRequest, options: HostOption = {}): Promise<PreparedSave> {
+    return this.#run(options, ({ saves }, host) => saves.prepare(host, request))
   }
 
   delete(files: FileRefs, options: HostOption = {}): Promise<void> {
@@ -136,12 +144,11 @@ export class AppCalls {
   }
 
   /** An error from the app's `keep` function reaches the app unchanged. */
-  async sweep(options: SweepOptions & HostOption): Promise<SweepResult> {
-    const { background, hosts, deletes, lateWrites, tombstones } = this.core.start()
-    const host = pickHost(hosts, options?.host)
+  async sweep(options: SweepOptions & HostOption = {}): Promise<SweepResult> {
+    const { background, hosts, lateWrites, sweep } = this.core.start()
+    const host = pickHost(hosts, options.host)
     return this.#track(background, async () => {
-      const remove = (paths: string[]): Promise<void> => deletes.request(host, paths, this.viewUrl)
-      const result = await sweep(host, options ?? {}, remove, tombstones)
+      const result = await sweep(host, options)
       // A short-lived process never reaches the hourly cleanup, so a sweep does that work too.
       if (!options.dryRun) await removeExpired(host, lateWrites)
       return result

@@ -4,20 +4,21 @@ import type { GeometryOrPreset } from '../client/url'
 import type { AttacheOptions } from '../config/options'
 import { DEVELOPMENT, type Vhost, type Vhosts } from '../config/vhosts'
 import { answerFetch } from '../http/fetch-bridge'
-import type { SweepOptions, SweepResult } from '../lifecycle/sweep'
+import type { AnyFields, Fields } from '../protocol/fields'
+import type { SweepOptions, SweepResult } from '../records/sweep'
 import { NO_STATS, type Stats } from '../util/stats'
 import { AppCalls, type HostOption, pickHost, type ReadOptions } from './app-calls'
 import { Core } from './core'
 import { ROUTER } from './router-of'
 
 /** A fetch handler. `Native` is what its hooks get as `native`. */
-export interface Attache<Native = unknown> extends Client<HostOption> {
+export interface Attache<Native = unknown, Declared extends Fields = AnyFields> extends Client<HostOption, Declared> {
   (request: Request, native?: Native): Promise<Response>
   readonly fetch: (request: Request, native?: Native) => Promise<Response>
   /** Gives a view as a Response. No signature is needed, and no restriction applies. A missing file is a 404 response. */
   read(file: FileRef, geometry?: GeometryOrPreset, options?: ReadOptions): Promise<Response>
-  /** Deletes old uploads that no record uses. */
-  sweep(options: SweepOptions & HostOption): Promise<SweepResult>
+  /** Deletes the fields' old uploads that were never saved. With `keep`, it deletes all old uploads that no record uses. */
+  sweep(options?: SweepOptions & HostOption): Promise<SweepResult>
   stats(): Stats
   /** Resumes unfinished jobs now. Without this call, the first request resumes them. */
   start(): Promise<void>
@@ -29,15 +30,20 @@ export interface Attache<Native = unknown> extends Client<HostOption> {
  * With no hosts it is in development mode. Files are then kept in `.attache`, and it takes writes without a token, but only
  * for localhost, and never under `NODE_ENV=production`.
  */
-export function createAttache<Native = unknown>(
-  vhosts: Vhosts | (() => Vhosts) = DEVELOPMENT,
-  options: AttacheOptions<Native> = {},
-): Attache<Native> {
+export function createAttache<
+  Native = unknown,
+  PresetName extends string = string,
+  Declared extends Fields<PresetName> = Fields<PresetName>,
+>(
+  vhosts?: Vhosts<Declared, PresetName> | (() => Vhosts<Declared, PresetName>),
+  options?: AttacheOptions<Native, NoInfer<keyof Declared & string>>,
+): Attache<Native, Declared>
+export function createAttache(vhosts: unknown = DEVELOPMENT, options: unknown = {}): Attache {
   const core = new Core(vhosts, options)
   const calls = new AppCalls(core)
   const vhostFor = (options: HostOption | undefined): Vhost =>
     pickHost(new Map(core.vhosts.map((vhost) => [vhost.name, vhost])), options?.host)
-  const fetch = (request: Request, native?: Native): Promise<Response> => answerFetch(core.router, request, native)
+  const fetch = (request: Request, native?: unknown): Promise<Response> => answerFetch(core.router, request, native)
   return Object.assign(fetch, {
     [ROUTER]: core.router,
     fetch,
@@ -56,6 +62,8 @@ export function createAttache<Native = unknown>(
       upload: (source, options) => calls.upload(source, options),
       uploadUrl: (url, options) => calls.uploadUrl(url, options),
       describe: (file, options) => calls.describe(file, options),
+      prepareSave: (request, options) => calls.prepareSave(request, options),
+      warn: (fields, message) => core.settings.logger.warn(fields, message),
       delete: (files, options) => calls.delete(files, options),
       backup: (files, options) => calls.backup(files, options),
       backupAndCheck: (files, options) => calls.backupAndCheck(files, options),
@@ -65,5 +73,5 @@ export function createAttache<Native = unknown>(
     stats: () => core.started?.stats() ?? { ...NO_STATS },
     start: async () => core.start().ready(),
     close: () => core.close(),
-  } satisfies Omit<Attache<Native>, never> & { [ROUTER]: unknown })
+  } satisfies Omit<Attache, never> & { [ROUTER]: unknown })
 }

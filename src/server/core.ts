@@ -23,12 +23,12 @@ export class Core {
       if (this.#closing) throw shuttingDown()
       return this.start()
     }
-    this.router = new Router(this.settings, start, () => this.#hasDirectUploads())
+    this.router = new Router(this.settings, start, (test) => this.#anyHost(test))
   }
 
-  #hasDirectUploads(): boolean {
+  #anyHost(test: (vhost: Vhost) => boolean): boolean {
     try {
-      return this.vhosts.some((vhost) => vhost.directUploads)
+      return this.vhosts.some(test)
     } catch {
       // The browser then tries an ordinary upload, and that reports what is wrong with the settings.
       return false

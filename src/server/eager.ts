@@ -10,6 +10,7 @@ import { sizeAskedFor } from '../protocol/host-presets'
 import type { Preset } from '../protocol/presets'
 import type { Receipt } from '../protocol/receipts'
 import { type Transform, transformOf } from '../protocol/transform'
+import { fieldAt } from '../protocol/view-policy'
 import type { Host } from '../storage/host'
 import type { AfterReply } from '../util/after-reply'
 
@@ -25,6 +26,13 @@ const PAUSE_MS = 50
 /** How long an eager size waits for idle renderers. Without a limit, a flood of views would delay it for ever. */
 const MAX_IDLE_WAIT_MS = 5000
 const CLOSE_MS = 500
+
+/** A field that lists its presets gets no others. */
+function eagerPresetsFor(host: Host, { path }: Receipt): Preset[] {
+  const listed = fieldAt(host, path)?.presets
+  const all = [...host.presets.values()].map(({ definition }) => definition)
+  return all.filter(({ name, eager }) => eager && (listed?.includes(name) ?? true))
+}
 
 /** The views that `AttacheImage` would ask for, the newest formats first, since most browsers take those. */
 function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
@@ -49,7 +57,7 @@ export class EagerSizes {
 
   /** Queues an upload. If the queue is full, its sizes are made at their first view instead. */
   add(host: Host, receipt: Receipt): void {
-    const hasEager = [...host.presets.values()].some(({ definition }) => definition.eager)
+    const hasEager = eagerPresetsFor(host, receipt).length > 0
     if (
       !(hasEager || copiesFromOriginal(receipt.content_type)) ||
       !receipt.geometry ||
@@ -82,8 +90,7 @@ export class EagerSizes {
           .then(() => this.needs.views.prepareCopy(new View(host, path, undefined), signal))
           .catch((err: unknown) => this.#log({ path, err }, 'could not make a working copy'))
       }
-      for (const { definition } of host.presets.values()) {
-        if (!definition.eager) continue
+      for (const definition of eagerPresetsFor(host, receipt)) {
         await this.#make(host, receipt, definition).catch((err: unknown) =>
           this.#log({ path, preset: definition.name, err }, 'could not make an eager preset'),
         )

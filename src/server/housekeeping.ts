@@ -2,6 +2,7 @@ import type { CacheFolder } from '../defog/file-cache'
 import type { Logger } from '../defog/logger'
 import type { LateWrites } from '../lifecycle/late-writes'
 import { removeExpiredStaging } from '../lifecycle/stagings'
+import type { SweepOptions } from '../records/sweep'
 import type { Host } from '../storage/host'
 import { removeExpiredUploads } from '../uploads/tus/staged'
 import type { Background } from '../util/background'
@@ -10,6 +11,7 @@ interface Needs {
   hosts: ReadonlyMap<string, Host>
   cacheFolder: CacheFolder
   lateWrites: LateWrites
+  sweep(host: Host, options: SweepOptions): Promise<unknown>
   background: Background
   logger: Logger
 }
@@ -23,9 +25,9 @@ export async function removeExpired(host: Host, lateWrites: LateWrites): Promise
   await Promise.all([removeExpiredUploads(host.store), host.directUploads && removeExpiredStaging(host), records])
 }
 
-/** Evicts from the cache every `seconds`, and removes expired records from the stores hourly. Gives a stop function. */
+/** Evicts from the cache every `seconds`, and removes expired records and unsaved uploads hourly. Gives a stop function. */
 export function startHousekeeping(
-  { hosts, cacheFolder, lateWrites, background, logger }: Needs,
+  { hosts, cacheFolder, lateWrites, sweep, background, logger }: Needs,
   seconds: number,
 ): () => void {
   let nextTidyAt = 0
@@ -38,7 +40,7 @@ export function startHousekeeping(
     // After a power cut the ledger may lack its last records, and the files that they named would never be evicted.
     if (++hours % 24 === 0) cacheFolder.recount().catch(() => {})
     for (const host of hosts.values()) {
-      removeExpired(host, lateWrites).catch((err: unknown) => {
+      Promise.all([removeExpired(host, lateWrites), host.fields && sweep(host, {})]).catch((err: unknown) => {
         nextTidyAt = Math.min(nextTidyAt, Date.now() + seconds * RETRY_AFTER_TICKS * 1000)
         logger.warn({ host: host.name, err }, 'could not remove expired uploads and markers')
       })

@@ -26,6 +26,9 @@ import { StoredSizes } from '../media/sizes/stored'
 import { Videos } from '../media/video/videos'
 import { ViewServer } from '../media/view-server'
 import type { Receipt } from '../protocol/receipts'
+import { Cutter } from '../records/cutter'
+import { Saves } from '../records/saves'
+import { type SweepOptions, type SweepResult, sweep } from '../records/sweep'
 import { Renderer } from '../render/renderer'
 import { type Host, openHosts } from '../storage/host'
 import { DirectUploads } from '../uploads/direct/direct-uploads'
@@ -44,7 +47,7 @@ import { vhostWithRoom } from './with-room'
 /** What the routes and the instance's methods use of a running instance. */
 export interface Parts extends RouterNeeds {
   lateWrites: LateWrites
-  tombstones: Tombstones
+  sweep(host: Host, options: SweepOptions): Promise<SweepResult>
   /** Resolves once the cache knows its size, and the first connection to Redis has succeeded or failed. */
   ready(): Promise<void>
   stats(): Stats
@@ -109,12 +112,18 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   }
   const uploads = new Uploads({ examiner, writer, cleanups, lateWrites, tombstones, onReceived, settings })
 
+  const sweepHost: Parts['sweep'] = (host, options) => {
+    const remove = (paths: string[]): Promise<void> =>
+      deletes.request(host, paths, settings.viewUrl ?? settings.basePath)
+    return sweep(host, options, { remove, tombstones })
+  }
+
   const hasHook = settings.onDelete !== undefined
   jobs.start(dispatcher)
   if (hasHook) hookJobs.start({ advance: (...step) => dispatcher.advance(...step) })
   if (settings.consumeJobs) peers?.consume((host, job) => dispatcher.perform(host, job), { hasHook })
   const stopHousekeeping = startHousekeeping(
-    { hosts, cacheFolder, lateWrites, background, logger },
+    { hosts, cacheFolder, lateWrites, sweep: sweepHost, background, logger },
     settings.cacheEvictionIntervalSeconds,
   )
 
@@ -126,7 +135,8 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     deletes,
     backups,
     lateWrites,
-    tombstones,
+    sweep: sweepHost,
+    saves: new Saves({ cutter: new Cutter({ sizes, views, uploads }), backups, tombstones }),
     urlUploads: new UrlUploads(uploads, settings),
     tus: new TusUploads({ uploads, peers, background, logger }),
     directUploads: new DirectUploads({ cleanups, logger }),

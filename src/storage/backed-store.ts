@@ -1,6 +1,9 @@
 import type { Vhost } from '../config/vhosts'
+import type { FoundFile } from '../defog/mirror'
 import { statusOf } from '../defog/stores/s3-replies'
 import type { Source, StoredFile } from '../defog/stores/store'
+import { fieldOf } from '../protocol/paths'
+import type { FileStates } from './file-states'
 import { type DeleteMarkers, MARKER_LIFETIME_MS } from './markers'
 import type { OpenWrites } from './open-writes'
 import { ignoreInvalidKey } from './store-folder'
@@ -12,11 +15,11 @@ export function ignoreForbidden(error: Error): undefined {
 
 /**
  * The source that the cache reads from. It hides a file that a late write brought back after its delete, and it reads from the
- * backup store when the first store does not have a file.
+ * backup store when the first store does not have a file. It marks a field's file as `hidden` until it is saved.
  */
 export function backedStore(
   { store, backup, prefix, storeSizes }: Vhost,
-  { markers, openWrites }: { markers: DeleteMarkers; openWrites: OpenWrites },
+  { markers, openWrites, states }: { markers: DeleteMarkers; openWrites: OpenWrites; states: FileStates },
   onRead: () => void,
 ): Source {
   const [first, second] = [unpacked(store), backup && unpacked(backup)]
@@ -44,16 +47,26 @@ export function backedStore(
     return undefined
   }
 
+  async function find(key: string): Promise<StoredFile | undefined> {
+    const hasMarker = askEarly(() => (storeSizes ? markers.hasByReading(key.slice(prefix.length)) : isDeleted(key)))
+    const inBackup = askEarly(async () => second?.head(key).catch(ignoreInvalidKey))
+    const file = await first.head(key).catch(ignoreInvalidKey)
+    if (file) return unlessLateWrite(file, hasMarker)
+    const backupFile = await inBackup()
+    return backupFile && !(await hasMarker()) ? backupFile : undefined
+  }
+
+  /** The state is read beside the file, so a view waits no longer than for any other file. */
+  async function findWithState(key: string): Promise<FoundFile | undefined> {
+    const [file, state] = await Promise.all([find(key), states.stateOf(key.slice(prefix.length))])
+    // A file with no state was copied here without `.attache/`, and counts as saved. Or it has just been deleted: look again.
+    if (!file || !state) return file && find(key)
+    return state.isSaved ? file : { ...file, hidden: true }
+  }
+
   return {
     id: store.id,
-    async head(key) {
-      const hasMarker = askEarly(() => (storeSizes ? markers.hasByReading(key.slice(prefix.length)) : isDeleted(key)))
-      const inBackup = askEarly(async () => second?.head(key).catch(ignoreInvalidKey))
-      const file = await first.head(key).catch(ignoreInvalidKey)
-      if (file) return unlessLateWrite(file, hasMarker)
-      const backupFile = await inBackup()
-      return backupFile && !(await hasMarker()) ? backupFile : undefined
-    },
+    head: (key) => (fieldOf(key.slice(prefix.length)) ? findWithState(key) : find(key)),
     async read(key, options) {
       if (!options?.range?.start) onRead()
       const found = await first.read(key, options).catch(ignoreInvalidKey)

@@ -1,6 +1,7 @@
 import type { Vhost } from '../config/vhosts'
 import type { CacheFolder, FileCache } from '../defog/file-cache'
 import { backedStore } from './backed-store'
+import { FileStates } from './file-states'
 import { withRubyKeys } from './leading-slashes'
 import { DeleteMarkers } from './markers'
 import { OpenWrites } from './open-writes'
@@ -13,6 +14,7 @@ export interface Host extends Omit<Vhost, 'store' | 'backup' | 'given' | 'prefix
   backup: StoreFolder | undefined
   markers: DeleteMarkers
   openWrites: OpenWrites
+  states: FileStates
   sizes: SizeFolders
   cache: FileCache
   /** Whether a path belongs to another host, whose `REMOTE_DIR` lies inside this host's. */
@@ -38,12 +40,17 @@ export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload:
   function open(vhost: Vhost): Host {
     const { given, prefix, leadingSlashes, ...settings } = vhost
     const store = new StoreFolder(vhost.store, prefix, given.store)
-    const records = { markers: new DeleteMarkers(store), openWrites: new OpenWrites(store) }
+    const backup = vhost.backup && new StoreFolder(vhost.backup, prefix, given.backup)
+    const records = {
+      markers: new DeleteMarkers(store),
+      openWrites: new OpenWrites(store),
+      states: new FileStates(store, backup),
+    }
     const foreign = foreignFolders(vhost, vhosts)
     return {
       ...settings,
       store,
-      backup: vhost.backup && new StoreFolder(vhost.backup, prefix, given.backup),
+      backup,
       ...records,
       sizes: new SizeFolders(store),
       cache: cacheFolder.open(backedStore(vhost, records, onDownload), prefix),

@@ -4,7 +4,8 @@ import { descriptionOf } from '../media/describe/description'
 import type { Examination } from '../media/describe/examine'
 import { AttacheError } from '../protocol/errors'
 import type { CheckedGrant } from '../protocol/grants'
-import { type AttacheFile, type Receipt, signReceipt } from '../protocol/receipts'
+import { type Receipt, signReceipt } from '../protocol/receipts'
+import { nowInSeconds } from '../protocol/tokens'
 import type { Host } from '../storage/host'
 
 /** A file that has arrived completely, and has been examined. */
@@ -15,9 +16,10 @@ export interface Received extends Examination {
 }
 
 function receiptFor({ keys }: Host, { path, size, grant, ...examination }: Received): Receipt {
-  const file: AttacheFile = {
+  const file: Receipt = {
     ...descriptionOf(path, size, examination),
     ...(grant.subject && { subject: grant.subject }),
+    ...(grant.field && { field: grant.field, uploaded_at: nowInSeconds() }),
   }
   return keys ? signReceipt(keys, file) : file
 }

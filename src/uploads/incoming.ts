@@ -7,6 +7,7 @@ import type { Host } from '../storage/host'
 import type { Chunks } from '../util/chunks'
 import { isGzip } from '../util/gzip'
 import { checkType } from './allowed-types'
+import { fieldFor } from './field-grant'
 
 export interface Upload {
   body: Chunks
@@ -31,7 +32,7 @@ export interface Incoming {
 const sniffing = new Queue({ concurrency: 4 })
 
 export const maxBytesOf = (host: Host, grant: CheckedGrant): number =>
-  Math.min(host.maxBytes, grant.maxBytes ?? Infinity)
+  Math.min(host.maxBytes, fieldFor(host, grant)?.maxBytes ?? Infinity, grant.maxBytes ?? Infinity)
 
 export const emptyBody = (): AttacheError =>
   new AttacheError('empty_body', 'The body is empty. Send the file as the body.')
@@ -46,7 +47,7 @@ export function sizeMismatch(promised: number, got: number | string): AttacheErr
 /** Chooses a random path for a new file, outside the `REMOTE_DIR` of any other host. */
 export function newPath(host: Host, grant: CheckedGrant, name: string): string {
   for (let attempt = 0; attempt < 1000; attempt++) {
-    const path = newFolder(grant.private) + name
+    const path = newFolder(grant.private || fieldFor(host, grant)?.private, grant.field) + name
     if (!host.isForeign(path)) return path
   }
   throw new AttacheError('invalid_config', "Another host's REMOTE_DIR takes up the folder for these uploads.")

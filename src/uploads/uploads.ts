@@ -7,12 +7,14 @@ import type { StoredFile } from '../defog/stores/store'
 import type { Cleanups } from '../lifecycle/cleanups'
 import type { LateWrites, WriteReport } from '../lifecycle/late-writes'
 import type { Tombstones } from '../lifecycle/tombstones'
+import { descriptionOf } from '../media/describe/description'
 import { noteEncoding } from '../media/describe/encoding'
 import type { Examination, Examiner } from '../media/describe/examine'
 import { storedType } from '../media/originals/safe-types'
 import { type Ranges, rangesInStore } from '../media/ranges'
 import { AttacheError } from '../protocol/errors'
-import type { Receipt } from '../protocol/receipts'
+import type { CheckedGrant } from '../protocol/grants'
+import type { AttacheFile, Receipt } from '../protocol/receipts'
 import type { Host } from '../storage/host'
 import { aborted, type Chunks } from '../util/chunks'
 import { accept } from './accept'
@@ -38,6 +40,11 @@ type Join = (contentType: string, report: WriteReport) => Promise<StoredFile>
 
 export const deleted = (): AttacheError => new AttacheError('not_found', 'The app has deleted this file.')
 
+/** A field's file must never be in the store without its marker, or it would count as saved. */
+async function markIfUnsaved(host: Host, path: string, { field, subject = '' }: CheckedGrant): Promise<void> {
+  if (field) await host.states.markUnsaved(path, subject)
+}
+
 /** Receives uploads. Each `receive` method resolves only once the file is safely in the store. */
 export class Uploads {
   /** Functions that read the uploads which `onUpload` is checking and which are not stored yet, by host and path. */
@@ -49,13 +56,15 @@ export class Uploads {
    * Receives an ordinary upload. Its path is secret until the receipt, so it is stored while it is checked, and removed if
    * refused.
    */
-  receive(host: Host, upload: Upload, context: UploadContext): Promise<Receipt> {
+  async receive(host: Host, upload: Upload, context: UploadContext): Promise<Receipt> {
     const { examiner, writer, cleanups, settings } = this.needs
-    return this.#spooled(host, upload, async (incoming, spool) => {
+    return this.#spooled(host, await readStart(host, upload), async (incoming, spool) => {
       const { path, type } = incoming
       let retried = false
-      const write = (): Promise<StoredFile> =>
-        writer.write(host, incoming, spool, { onRetried: () => (retried = true) })
+      const write = async (): Promise<StoredFile> => {
+        await markIfUnsaved(host, path, upload.grant)
+        return writer.write(host, incoming, spool, { onRetried: () => (retried = true) })
+      }
       const writing = writeWithRoom(spool, write, () => examining)
       const inStore = async (): Promise<Ranges> =>
         rangesInStore(path, (await writing).size, async (range) => (await host.store.read(path, { range }))?.body)
@@ -69,7 +78,7 @@ export class Uploads {
         if (examined.status === 'rejected') throw examined.reason
         // Nobody can delete the file before its receipt. So only a retried write, which may arrive late, needs an open write.
         if (retried) await host.openWrites.open(path, 'store')
-        this.#publishOrWarn(host, path, spool, written.value)
+        this.#publishOrWarn(host, path, spool, written.value, upload.grant)
         if (context.request?.signal.aborted) throw aborted()
         checkDecoded(host, upload.grant, examined.value, settings.limits)
         const file = { ...examined.value, path, size: written.value.size, grant: upload.grant }
@@ -77,7 +86,8 @@ export class Uploads {
       } catch (error) {
         // A write that failed with a `StoreError` may still have created the file.
         const landed = written.status === 'fulfilled'
-        if (landed || error instanceof StoreError) await cleanups.discard(host, path, { wait: landed })
+        if (landed || upload.grant.field || error instanceof StoreError)
+          await cleanups.discard(host, path, { wait: landed })
         throw error
       }
     })
@@ -99,7 +109,7 @@ export class Uploads {
     if (marked || tombstones.has(host, path)) throw deleted()
     // An earlier try got as far as storing the file, so the app has accepted it already.
     const hooks = storedBefore ? {} : settings
-    return this.#spooled(host, upload, async (incoming, spool) => {
+    return this.#spooled(host, await readStart(host, upload), async (incoming, spool) => {
       const staged = async (): Promise<Ranges> =>
         rangesInStore(path, size, async (range) => Readable.from(content(range)))
       const examination = await examineWithRoom(examiner, spool, incoming.type, path, staged, {
@@ -111,13 +121,14 @@ export class Uploads {
       const receipt = await accept(host, { ...examination, path, size, grant }, context, hooks).finally(() =>
         this.#unstored.delete(key),
       )
+      await markIfUnsaved(host, path, grant)
       const stored = await lateWrites.guard(host, path, 'store', (report) =>
         upload.join
           ? upload.join(storedType(incoming.type, incoming.isGzipped), report)
           : writeWithRoom(spool, () => writer.write(host, incoming, spool, report)),
       )
       if (!stored) throw deleted()
-      this.#publishOrWarn(host, path, spool, stored)
+      this.#publishOrWarn(host, path, spool, stored, grant)
       return receipt
     })
   }
@@ -135,13 +146,37 @@ export class Uploads {
     const spool = await host.cache.spool(path)
     try {
       const { examination, contentType } = await checkStaged(host, file, spool, this.needs)
-      this.#publishOrWarn(host, path, spool, await file.place(contentType))
+      await markIfUnsaved(host, path, grant)
+      this.#publishOrWarn(host, path, spool, await file.place(contentType), grant)
       const receipt = await accept(host, { ...examination, path, size, grant }, context, this.needs.settings)
       this.needs.onReceived(host, receipt)
       return receipt
     } finally {
       await spool.discard()
     }
+  }
+
+  /** Stores a picture that attache has made from an upload, such as a cut one. No limit applies, and no hook is asked. */
+  async receiveMade(
+    host: Host,
+    { open, ...file }: { path: string; type: string; size: number; open(): Readable },
+  ): Promise<AttacheFile> {
+    const { examiner, writer, lateWrites } = this.needs
+    const { path, type, size } = file
+    const stream = open().on('error', () => {})
+    const made = { ...file, isGzipped: false, body: stream.iterator() }
+    return this.#spooled(host, made, async (incoming, spool) => {
+      const stored = await lateWrites.guard(host, path, 'store', (report) =>
+        writeWithRoom(spool, () => writer.write(host, incoming, spool, report)),
+      )
+      if (!stored) throw deleted()
+      const inStore = async (): Promise<Ranges> =>
+        rangesInStore(path, size, async (range) => (await host.store.read(path, { range }))?.body)
+      const examination = await examineWithRoom(examiner, spool, type, path, inStore, { mustDecode: true })
+      if (examination.failure) throw examination.failure
+      this.#publishOrWarn(host, path, spool, stored, {})
+      return descriptionOf(path, size, examination)
+    }).finally(() => stream.destroy())
   }
 
   /** The bytes of an upload that `onUpload` is checking, if the file is not in the store yet. */
@@ -151,10 +186,9 @@ export class Uploads {
 
   async #spooled(
     host: Host,
-    upload: Upload,
+    incoming: Incoming,
     finish: (incoming: Incoming, spool: Spool) => Promise<Receipt>,
   ): Promise<Receipt> {
-    const incoming = await readStart(host, upload)
     const { path, type, size, body } = incoming
     const spool = await host.cache.spool(path)
     try {
@@ -169,9 +203,9 @@ export class Uploads {
     }
   }
 
-  #publishOrWarn(host: Host, path: string, spool: Spool, stored: StoredFile): void {
+  #publishOrWarn(host: Host, path: string, spool: Spool, stored: StoredFile, { field }: CheckedGrant): void {
     try {
-      spool.publish(stored)
+      spool.publish(field ? { ...stored, hidden: true } : stored)
     } catch (err) {
       this.needs.settings.logger.warn({ host: host.name, path, err }, 'could not cache an upload')
     }

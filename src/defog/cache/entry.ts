@@ -54,6 +54,8 @@ export interface RemoteStat extends Moment {
   size: number
   modified: number
   md5?: string
+  /** The file is there, but not for everyone. Such a stat never counts as recent, so the store is asked at each use. */
+  hidden?: true
 }
 
 /** One cloud file, and the cached files that come from it. */
@@ -83,14 +85,23 @@ export type Row = [
 
 /** A stat in the form in which a snapshot stores it. One row of each key has the stat, and the key's other rows have 0. */
 export type StatRow =
-  [version: string, size: number, modified: number, md5: OptionalText, asked: number, tick?: number | null] | 0
+  | [
+      version: string,
+      size: number,
+      modified: number,
+      md5: OptionalText,
+      asked: number,
+      tick?: number | null,
+      hidden?: true,
+    ]
+  | 0
 
-export function statRowOf({ version, size, modified, md5, asked, tick }: RemoteStat): StatRow {
-  return [version, size, modified, md5, asked, tick]
+export function statRowOf({ version, size, modified, md5, asked, tick, hidden }: RemoteStat): StatRow {
+  return hidden ? [version, size, modified, md5, asked, tick, hidden] : [version, size, modified, md5, asked, tick]
 }
 
-export function statFromRow([version, size, modified, md5, asked, tick]: Exclude<StatRow, 0>): RemoteStat {
-  return { version, size, modified, md5: md5 ?? undefined, asked, tick: tick ?? -Infinity }
+export function statFromRow([version, size, modified, md5, asked, tick, hidden]: Exclude<StatRow, 0>): RemoteStat {
+  return { version, size, modified, md5: md5 ?? undefined, asked, tick: tick ?? -Infinity, ...(hidden && { hidden }) }
 }
 
 export function rowOf(entry: CacheEntry): Row {

@@ -112,6 +112,11 @@ export class FileCache {
     return (await this.mirror.store.head(this.prefix + path)) !== undefined
   }
 
+  /** Like `isStored`, but the cache also learns the answer, such as that the file is no longer hidden. */
+  async refresh(path: string): Promise<boolean> {
+    return (await this.mirror.freshStat(this.prefix + path)) !== undefined
+  }
+
   /** Starts a temporary cache file for an upload. The caller must discard the spool. */
   async spool(path: string): Promise<Spool> {
     await this.mirror.cache.ready()

@@ -30,6 +30,11 @@ export class FileVersion {
     return this.stat.size
   }
 
+  /** Whether the source says that this file is not for everyone. */
+  get isHidden(): boolean {
+    return this.stat.hidden === true
+  }
+
   /** The cache that holds this file. */
   get cache(): { maxBytes: number } {
     return this.mirror.cache

@@ -6,8 +6,7 @@ import { now } from '../cache/clocks'
 import { stampFile, statFile } from '../cache/disk'
 import type { Draft } from '../cache/draft'
 import { withRoom } from '../full-disk'
-import { type Mirror, remoteStatOf } from '../mirror'
-import type { StoredFile } from '../stores/store'
+import { type FoundFile, type Mirror, remoteStatOf } from '../mirror'
 import { writeAll } from '../write-all'
 
 const READ_BYTES = 256 << 10
@@ -115,7 +114,7 @@ export class Spool {
   }
 
   /** Adds the upload, if the spool has all of it, and its derived files to the cache, under the version that the store gave. */
-  publish(stored: StoredFile): void {
+  publish(stored: FoundFile): void {
     const { version } = stored
     const stat = remoteStatOf(stored, now())
     const stamp = this.md5 && stampFile(this.path, stat.modified)

@@ -7,7 +7,7 @@ import type { Call, Query } from '../exchange'
 import { bodyOf, lengthOf, mediaTypeOf } from './body'
 import { parseMultipart } from './multipart'
 
-const KNOWN = new Set(['uuid', 'expiration', 'hmac', 'paths', 'url', 'file'])
+const KNOWN = new Set(['uuid', 'expiration', 'hmac', 'paths', 'url', 'file', 'field'])
 /** A form is read before its token is checked. So all forms together may take only this many times one form's limit. */
 const FORMS_AT_ONCE = 4
 

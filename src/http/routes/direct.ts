@@ -3,7 +3,7 @@ import { AttacheError } from '../../protocol/errors'
 import { type DirectUploads, directUnavailable, noSuchUpload } from '../../uploads/direct/direct-uploads'
 import type { DirectFinisher } from '../../uploads/direct/finisher'
 import { wholeNumber } from '../../util/chunks'
-import { authorizeUpload, contextOf, tokenOf } from '../authorize'
+import { authorizeUpload, authorizeWrite, contextOf, tokenOf } from '../authorize'
 import { type Call, emptyReply, jsonReply, type Reply } from '../exchange'
 
 const PENDING: DirectFinished = { pending: true, retry_after: 1 }
@@ -23,13 +23,14 @@ export async function direct(
 ): Promise<Reply> {
   const { host, path, query } = call
   if (!host.directUploads) throw directUnavailable()
-  const grant = await authorizeUpload(call, tokenOf(query))
   if (path === DIRECT_ROUTES.start) {
+    const grant = await authorizeUpload(call, tokenOf(query))
     const size = wholeNumber(query.get('size'))
     if (size === undefined) throw new AttacheError('bad_request', 'size must be a whole number of bytes.')
     return jsonReply(await directUploads.start(host, { name: query.get('file'), type: query.get('type'), size, grant }))
   }
 
+  const { grant } = await authorizeWrite(call, 'upload', tokenOf(query), { field: query.get('field') })
   const upload = await directUploads.open(host, query.get('upload') ?? '', grant).catch((error: unknown) => {
     if (path !== DIRECT_ROUTES.cancel || Object(error).code !== 'upload_expired') throw error
   })

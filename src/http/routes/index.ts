@@ -1,9 +1,12 @@
+import type { Vhost } from '../../config/vhosts'
 import { DIRECT_ROUTES } from '../../protocol/direct'
+import { SAVE_ROUTE } from '../../protocol/saving'
 import type { Host } from '../../storage/host'
 import type { Call, Reply } from '../exchange'
 import { backup } from './backup'
 import { remove } from './delete'
 import { direct } from './direct'
+import { save } from './save'
 import { tusFiles } from './tus'
 import { serverHeaders } from './tus-headers'
 import { upload } from './upload'
@@ -19,6 +22,7 @@ export type RouteNeeds = NeedsOf<typeof view> &
   NeedsOf<typeof tusFiles> &
   NeedsOf<typeof direct> &
   NeedsOf<typeof remove> &
+  NeedsOf<typeof save> &
   NeedsOf<typeof backup>
 
 export interface Route {
@@ -27,6 +31,8 @@ export interface Route {
   writes: boolean
   /** Headers for all the route's replies, instead of `UPLOAD_HEADERS`. */
   headers?(host: Host): Record<string, string>
+  /** The route is left to the app unless some host passes this test. */
+  isOfferedBy?(vhost: Vhost): boolean
   handle(call: Call, needs: RouteNeeds): Reply | Promise<Reply>
 }
 
@@ -39,20 +45,29 @@ const TUS: Route = {
   headers: (host) => ({ ...serverHeaders(host.maxBytes), ...host.tusHeaders }),
 }
 
-const WRITING = new Map<string, Route>([
+const DIRECT: Route = {
+  methods: ['POST', 'OPTIONS'],
+  writes: true,
+  handle: direct,
+  isOfferedBy: (vhost) => vhost.directUploads,
+}
+
+const BY_PATH = new Map<string, Route>([
   ['/upload', { methods: ['PUT', 'POST', 'PATCH', 'OPTIONS'], writes: true, handle: upload }],
   ['/delete', { methods: ['POST', 'DELETE', 'OPTIONS'], writes: true, handle: remove }],
   ['/backup', { methods: ['POST', 'OPTIONS'], writes: true, handle: backup }],
   ['/upload_url', { methods: ['GET', 'POST', 'PUT', 'OPTIONS'], writes: true, handle: uploadUrl }],
   ['/tus/files', TUS],
   ['/tus/files/', TUS],
+  ...Object.values(DIRECT_ROUTES).map((path) => [path, DIRECT] as const),
+  [SAVE_ROUTE, { methods: ['POST'], writes: false, handle: save, isOfferedBy: (vhost) => vhost.fields !== undefined }],
 ])
 
-const DIRECT: Route = { methods: ['POST', 'OPTIONS'], writes: true, handle: direct }
-const DIRECT_PATHS: string[] = Object.values(DIRECT_ROUTES)
+/** Tells whether any host passes a test. */
+export type AnyHost = (test: (vhost: Vhost) => boolean) => boolean
 
-/** Finds the route for a path. `/direct/…` is left to the app unless some host has `DIRECT_UPLOADS`. */
-export function routeFor(path: string, hasDirectUploads: () => boolean): Route | undefined {
+export function routeFor(path: string, anyHost: AnyHost): Route | undefined {
   if (path.startsWith('/view/')) return VIEW
-  return WRITING.get(path) ?? (DIRECT_PATHS.includes(path) && hasDirectUploads() ? DIRECT : undefined)
+  const route = BY_PATH.get(path)
+  return !route?.isOfferedBy || anyHost(route.isOfferedBy) ? route : undefined
 }

@@ -30,7 +30,7 @@ export async function authorizedPaths(
   const paths = lines?.split(/\r?\n/).filter((line) => line.trim()) ?? []
   // A hook must never see a path such as `mine/../theirs`.
   if (authorize?.[action]) checkPaths(paths, limits.paths)
-  const { isScoped } = await authorizeWrite(call, action, tokenOf(call.query, form), [...paths])
+  const { isScoped } = await authorizeWrite(call, action, tokenOf(call.query, form), { paths: [...paths] })
   const checked = checkPaths(paths, limits.paths)
   const mayName = (path: string): boolean => isScoped || isExposed(call.host, path)
   const hidden = checked.filter((path) => !mayName(path))

@@ -2,15 +2,15 @@ import { extensionFor } from '../../media/describe/content-type'
 import { jsonToBase64 } from '../../protocol/base64'
 import { AttacheError, tooLarge } from '../../protocol/errors'
 import type { CheckedGrant } from '../../protocol/grants'
-import { cleanName, randomHex } from '../../protocol/paths'
+import { cleanName, fieldOf, randomHex } from '../../protocol/paths'
 import { viewPath } from '../../protocol/view-url'
 import { maxBytesOf, newPath } from '../../uploads/incoming'
 import { alreadyFinished, type Info, LIFETIME_MS, offsetConflict, Staged, uploadId } from '../../uploads/tus/staged'
 import type { TusUploads } from '../../uploads/tus/tus-uploads'
 import { capped } from '../../util/chunks'
-import { authorizeUpload, contextOf, tusTokenOf } from '../authorize'
+import { authorizeUpload, authorizeWrite, contextOf, tusTokenOf } from '../authorize'
 import { bodyOf, lengthOf, mediaTypeOf } from '../bodies/body'
-import { type Call, emptyReply, jsonReply, type Reply } from '../exchange'
+import { type Call, emptyReply, jsonReply, type Query, type Reply } from '../exchange'
 import { baseUrlOf } from '../match-host'
 import { badTusRequest, infoHeaders, progressHeaders, readTusHeaders } from './tus-headers'
 
@@ -111,12 +111,23 @@ async function resume(
   return replyWith(call, tus, staged, method)
 }
 
+/** A stock client, such as Uppy, may name the field in `Upload-Metadata`. */
+function fieldInMetadata({ host, inbound }: Call): Query | undefined {
+  const field = host.fields && readTusHeaders(inbound).metadata?.field
+  return field ? new Map([['field', field]]) : undefined
+}
+
 /** `/tus/files` */
 export async function tusFiles(call: Call, { tus }: { tus: TusUploads }): Promise<Reply> {
   const { host, inbound, query } = call
-  const grant = await authorizeUpload(call, tusTokenOf(call))
   const method =
     (inbound.method === 'POST' && inbound.header('x-http-method-override')?.toUpperCase()) || inbound.method
+  const [path, secret] = [query.get('relpath'), query.get(SECRET)]
+  const token = tusTokenOf(call)
+  const grant =
+    method === 'POST'
+      ? await authorizeUpload(call, token, fieldInMetadata(call))
+      : (await authorizeWrite(call, 'upload', token, { field: fieldOf(path ?? '') })).grant
   if ((inbound.header('tus-resumable') ?? '1.0.0') !== '1.0.0') {
     throw new AttacheError('precondition_failed', 'This server speaks tus 1.0.0.')
   }
@@ -124,7 +135,6 @@ export async function tusFiles(call: Call, { tus }: { tus: TusUploads }): Promis
     throw badTusRequest('X-HTTP-Method-Override names no method of tus')
   if (method === 'POST') return create(call, tus, grant)
 
-  const [path, secret] = [query.get('relpath'), query.get(SECRET)]
   if (!path || !secret) {
     throw new AttacheError('not_found', `An upload's URL is its whole Location, with relpath and ${SECRET}.`)
   }

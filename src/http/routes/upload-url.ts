@@ -12,7 +12,7 @@ export async function uploadUrl(
   const { settings, host, inbound, query } = call
   await refuseEarly(call, 'upload')
   const form = inbound.method === 'GET' ? undefined : await forms.read(call, settings.limits.formBytes)
-  const grant = await authorizeUpload(call, tokenOf(query, form))
+  const grant = await authorizeUpload(call, tokenOf(query, form), form)
   const url = query.get('url') || form?.get('url')
   if (!url) throw new AttacheError('invalid_url', 'url is missing. Send it in the query or in a form.')
   const context = contextOf(call)

@@ -33,7 +33,7 @@ async function formUpload(call: Call): Promise<Upload> {
     call,
     capped(bodyOf(call), limit, () => tooLarge(host.maxBytes)),
   )
-  const grant = await authorizeUpload(call, tokenOf(query, fields))
+  const grant = await authorizeUpload(call, tokenOf(query, fields), fields)
   return { body, name: query.get('file') || name, size: promisedSize(call), grant }
 }
 

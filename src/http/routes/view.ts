@@ -1,15 +1,18 @@
 import { View } from '../../media/view'
 import type { ViewServer } from '../../media/view-server'
 import { AttacheError } from '../../protocol/errors'
+import { PREVIEW } from '../../protocol/fields'
 import { sizeAskedFor } from '../../protocol/host-presets'
-import { parseTransform } from '../../protocol/transform'
-import { refusedFraming, viewPolicy } from '../../protocol/view-policy'
+import { fieldOf } from '../../protocol/paths'
+import { viewPolicy } from '../../protocol/view-policy'
 import { acceptedFormats } from '../accept'
-import { type AllowedView, authorizeView } from '../authorize-view'
+import { type AllowedView, authorizeView, hasExpiringSignature } from '../authorize-view'
 import type { Call, Reply } from '../exchange'
 import type { KnownUrls } from '../known-urls'
+import { authorizePreview } from '../previews'
 import { redirect } from '../redirect'
 import { type ResponseOptions, responderFor } from '../respond'
+import { askedView } from '../view-focus'
 import { parseViewPath } from '../view-path'
 
 /** `GET|HEAD /view/<folders>/<geometry>/<name>` */
@@ -27,11 +30,13 @@ export function view(
   if (repeated) return repeated
 
   const { path, geometry } = parseViewPath(call.path.slice('/view/'.length))
-  const ignored = query.has('sig') ? [] : refusedFraming(host, geometry, query.get('optional'))
-  const transform = parseTransform(geometry, (name) => (ignored.includes(name) ? undefined : query.get(name)))
+  const asked = askedView(call, path, geometry)
+  const { transform } = asked
+  const isPreview = query.has(PREVIEW) && fieldOf(path) !== undefined
   const original = host.originalWords.includes(geometry)
-  const policy = viewPolicy(host, { path, isImage: false }, transform, query.has('unaltered'))
-  if (policy.access === 'never' && policy.refusal) throw new AttacheError(policy.refusal.code, policy.refusal.reason)
+  const policy = viewPolicy(host, { path, isImage: false }, asked.chosen, query.has('unaltered'))
+  if (policy.access === 'never' && policy.refusal && !isPreview)
+    throw new AttacheError(policy.refusal.code, policy.refusal.reason)
   const size = sizeAskedFor(host, transform, original)
   const varies = size?.format === 'auto'
   const accepted = varies ? acceptedFormats(inbound.header('accept')) : []
@@ -47,6 +52,7 @@ export function view(
       view,
       sharing,
       refusalOfImages,
+      showsHidden: () => isPreview || hasExpiringSignature(call, path, transform),
       download,
       varies,
       method: inbound.method,
@@ -62,6 +68,6 @@ export function view(
       (reply) => reply ?? views.serve(view, responderFor(options)),
     )
   }
-  const allowed = authorizeView(call, path, transform, policy)
+  const allowed = isPreview ? authorizePreview(call, path, transform) : authorizeView(call, path, asked, policy)
   return allowed instanceof Promise ? allowed.then(serve) : serve(allowed)
 }

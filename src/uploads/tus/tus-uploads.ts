@@ -8,7 +8,7 @@ import { nameOf } from '../../protocol/paths'
 import type { Host } from '../../storage/host'
 import type { Background } from '../../util/background'
 import type { Chunks } from '../../util/chunks'
-import { checkType } from '../allowed-types'
+import { acceptListsOf, checkType } from '../allowed-types'
 import type { Uploads } from '../uploads'
 import { Assembly } from './assembly'
 import { type Info, offsetConflict, type Staged } from './staged'
@@ -48,7 +48,8 @@ export class TusUploads {
   /** Stores a request's body. A type that is not allowed is refused at the first bytes, and not after gigabytes. */
   async append(host: Host, staged: Staged, chunks: Chunks): Promise<void> {
     const { grant, path } = staged.info as Info
-    let start: Buffer | undefined = staged.offset === 0 && (host.accept || grant.accept) ? Buffer.alloc(0) : undefined
+    let start: Buffer | undefined =
+      staged.offset === 0 && acceptListsOf(host, grant).length > 0 ? Buffer.alloc(0) : undefined
     async function* sniffed(): AsyncGenerator<Uint8Array> {
       for await (const chunk of chunks) {
         start &&= Buffer.concat([start, chunk])

@@ -1,0 +1,125 @@
+import { removeOrphanedSizes } from '../lifecycle/remove-sizes'
+import type { Tombstones } from '../lifecycle/tombstones'
+import { AttacheError } from '../protocol/errors'
+import { checkKeys } from '../protocol/known-keys'
+import { checkPath, fieldOf, isUpload } from '../protocol/paths'
+import type { Host } from '../storage/host'
+import { eachAtOnce } from '../util/each-at-once'
+import { UNSAVED_LIFETIME_MS, UnsavedSweep } from './unsaved'
+
+export interface SweepOptions {
+  /** An age in seconds, or a date. It is 48 hours by default. Choose more than the longest time that a form stays open. */
+  olderThan?: number | Date | undefined
+  /**
+   * Gets up to 1,000 paths at a time, and gives those that a record still uses. Without it, only the fields' unsaved uploads
+   * are deleted.
+   */
+  keep?: ((paths: string[]) => Iterable<string> | Promise<Iterable<string>>) | undefined
+  /** Only reports what would be deleted. */
+  dryRun?: boolean | undefined
+}
+
+export interface SweepResult {
+  deleted: string[]
+  /** How many old files `keep` says are in use. */
+  kept: number
+  /** False if the sweep stopped at its limit of 100,000 deletes, and should be run again. */
+  complete: boolean
+}
+
+interface Needs {
+  remove(paths: string[]): Promise<void>
+  tombstones: Tombstones
+}
+
+/** The time at which each file was stored, by path. */
+type OldFiles = Map<string, number>
+
+const BATCH = 1000
+const MAX_DELETES = 100_000
+
+/** Whether attache uploaded this file. The bucket may also hold other files, which `keep` does not know about. */
+function isOwnUpload(host: Host, path: string): boolean {
+  try {
+    return isUpload(path) && !host.isForeign(checkPath(path))
+  } catch {
+    return false
+  }
+}
+
+/** Lists old uploads in batches. The backup store is not listed: a file that is only there was backed up, so the app uses it. */
+async function* oldUploads(host: Host, before: number, tombstones: Tombstones): AsyncGenerator<OldFiles> {
+  let batch: OldFiles = new Map()
+  // Never delete watermarks. No record refers to them, but presets need them.
+  const watermarks = new Set([...host.presets.values()].map(({ transform }) => transform.watermark?.path))
+  for await (const { path, lastModified } of host.store.list()) {
+    if (watermarks.has(path) || tombstones.hasCheaply(host, path)) continue
+    if (lastModified.getTime() <= before && isOwnUpload(host, path)) batch.set(path, lastModified.getTime())
+    if (batch.size < BATCH) continue
+    yield batch
+    batch = new Map()
+  }
+  if (batch.size) yield batch
+}
+
+async function usedAmong(paths: string[], keep: NonNullable<SweepOptions['keep']>): Promise<Set<unknown>> {
+  const answer = await keep(paths)
+  const used = typeof answer === 'object' && Symbol.iterator in Object(answer) ? new Set<unknown>(answer) : undefined
+  // Refuse anything but paths. Records or booleans would match no path, and every file would be deleted.
+  if (used && [...used].every((path) => typeof path === 'string')) return used
+  throw new AttacheError('invalid_config', 'keep must give the paths that are in use, as strings. Nothing was deleted.')
+}
+
+/** All calls of `keep` come first, so nothing is deleted if `keep` throws. */
+async function findUnused(
+  uploads: AsyncIterable<OldFiles>,
+  keep: NonNullable<SweepOptions['keep']>,
+  unsaved: UnsavedSweep,
+): Promise<SweepResult> {
+  const unused: OldFiles = new Map()
+  let [kept, complete] = [0, true]
+  for await (const batch of uploads) {
+    complete = unused.size < MAX_DELETES
+    if (!complete) break
+    const used = await usedAmong([...batch.keys()], keep)
+    for (const [path, storedAt] of batch) {
+      if (used.has(path)) kept++
+      else unused.set(path, storedAt)
+    }
+  }
+  await eachAtOnce(
+    [...unused].filter(([path]) => fieldOf(path)),
+    async ([path, storedAt]) => (await unsaved.takeUnused(path, storedAt)) || unused.delete(path),
+  )
+  return { deleted: [...unused.keys()], kept, complete }
+}
+
+async function findUnsaved(unsaved: UnsavedSweep, isBeingDeleted: (path: string) => boolean): Promise<SweepResult> {
+  const deleted: string[] = []
+  for await (const path of unsaved.takeUnsaved()) {
+    if (!isBeingDeleted(path) && deleted.push(path) === MAX_DELETES) break
+  }
+  return { deleted, kept: 0, complete: deleted.length < MAX_DELETES }
+}
+
+function timeOf({ olderThan = UNSAVED_LIFETIME_MS / 1000, keep }: SweepOptions): number {
+  const time =
+    olderThan instanceof Date ? olderThan.getTime() : typeof olderThan === 'number' && Date.now() - olderThan * 1000
+  if (time !== false && time <= Date.now() + 1000 && (keep === undefined || typeof keep === 'function')) return time
+  throw new AttacheError('invalid_config', 'sweep takes olderThan, in seconds or as a past Date, and a function keep.')
+}
+
+/** Deletes old uploads that no record uses: those that `keep` does not give, or without `keep`, those never saved. */
+export async function sweep(host: Host, options: SweepOptions, { remove, tombstones }: Needs): Promise<SweepResult> {
+  checkKeys('sweep', options, ['olderThan', 'keep', 'dryRun', 'host'])
+  const { keep, dryRun } = options
+  const before = timeOf(options)
+  const unsaved = new UnsavedSweep(host, before, Boolean(dryRun))
+  const result = await (keep
+    ? findUnused(oldUploads(host, before, tombstones), keep, unsaved)
+    : findUnsaved(unsaved, (path) => tombstones.hasCheaply(host, path)))
+  if (dryRun) return result
+  for (let at = 0; at < result.deleted.length; at += BATCH) await remove(result.deleted.slice(at, at + BATCH))
+  if (keep) await removeOrphanedSizes(host)
+  return result
+}

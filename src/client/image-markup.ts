@@ -8,7 +8,7 @@ import {
 } from '../protocol/operation-options'
 import type { Format, TransformOptions } from '../protocol/view-url'
 import { isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
-import { placeholderUrl } from './placeholder'
+import { type Fit, placeholderStyle } from './placeholder'
 import { framingFor } from './saved-framing'
 import type { FileFields, FileRef } from './sources'
 import { type Candidate, candidatesFor, type Prediction, predict, presetCandidates } from './srcset'
@@ -68,7 +68,7 @@ export function sourceSizeOf(file: FileRef): Size | undefined {
 export function imageMarkup(
   file: FileRef,
   geometry: GeometryOrPreset,
-  options: MarkupOptions,
+  options: MarkupOptions & { style?: Fit | undefined },
   link: Link,
 ): { img: Markup; sources: Markup[] } {
   const { format, quality, alt = '', widths, priority } = options
@@ -119,16 +119,16 @@ export function imageMarkup(
     candidates.map(([each, width]) => `${link(each, viewAt(as, width))} ${width}w`).join(', ')
 
   // The placeholder shows the unedited first page, so it does not match another page, a crop or padding.
-  const preview = placeholder && !changesAny(operations, 'content', 'layout') && placeholderUrl(placeholder)
-  const style: Record<string, string> | undefined = preview
-    ? {
-        backgroundImage: `url(${preview})`,
-        backgroundSize: shape === '#' ? 'cover' : '100% 100%',
-        backgroundPosition: 'center',
-      }
-    : mayBeUncropped
-      ? { objectFit: 'cover' }
-      : undefined
+  const preview =
+    placeholder &&
+    shown &&
+    !changesAny(operations, 'content', 'layout') &&
+    placeholderStyle(
+      placeholder,
+      { ...shown, isCut: shape === '#', hasSizes: Boolean(sizes && options.sizes) },
+      options.style,
+    )
+  const style = preview || (mayBeUncropped ? { objectFit: 'cover' } : undefined)
   const loading = priority ? { fetchPriority: 'high' } : { loading: 'lazy', decoding: 'async' }
   // `src` comes after the loading attributes, because a browser starts to download as soon as `src` is set.
   const props = {

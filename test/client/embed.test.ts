@@ -64,9 +64,13 @@ describe('embedAttache', {}, (test) => {
   })
 
   test.slow('the placeholder looks like the picture, and a transparent picture gets none', async () => {
-    const server = instance()
+    const server = await served()
     const html = embedAttache(await server.upload(await photo()))
-    await assertQuarters(Buffer.from(/url\(data:image\/png;base64,([^)]{100,900})\)/.exec(html)[1], 'base64'), 90)
+    const bmp = Buffer.from(/data:image\/bmp;base64,([^%]{100,900})%22/.exec(html)[1], 'base64')
+    await assertQuarters(
+      await bytesOf(await fetch(attacheUrl(await server.upload(bmp), '100%', { url: server.url }))),
+      90,
+    )
     assert.doesNotMatch(
       embedAttache(await server.upload(await quarters(64, 48).ensureAlpha(0.5).png().toBuffer())),
       /background/,

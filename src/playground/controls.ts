@@ -13,6 +13,9 @@ export interface ChosenView {
 const CROP_FIELDS = ['crop-left', 'crop-top', 'crop-width', 'crop-height']
 const POINT_FIELDS = ['point-x', 'point-y']
 
+/** The largest number that a crop takes. The server leaves out what reaches past the picture's edge. */
+const LONGEST_CROP = 9_999_999
+
 const form = byId<HTMLFormElement>('controls')
 const field = (id: string): HTMLInputElement => byId(id)
 const textIn = (id: string): string | undefined => (!field(id).disabled && field(id).value.trim()) || undefined
@@ -23,17 +26,19 @@ const flagIn = (id: string): true | undefined => field(id).checked || undefined
 function cropIn(original: Size | undefined): Crop | undefined {
   if (!CROP_FIELDS.some(textIn)) return undefined
   const [left = 0, top = 0, width, height] = CROP_FIELDS.map(numberIn)
-  const rest = (side = 0, start = 0): number => Math.max(1, side - start)
+  const rest = (side: number | undefined, start: number): number => (side ? Math.max(1, side - start) : LONGEST_CROP)
   return [left, top, width ?? rest(original?.width, left), height ?? rest(original?.height, top)]
 }
 
-export const chosenPage = (): number | undefined => numberIn('page')
+/** The options that choose one picture of a file: a page, or a video's frame. */
+export type Frame = Record<'page' | 'time', number | undefined>
+
+export const chosenFrame = (): Frame => ({ page: numberIn('page'), time: numberIn('time') })
 
 export function readView(original: Size | undefined): ChosenView {
   const gravity = textIn('gravity')
   const options = {
-    page: chosenPage(),
-    time: numberIn('time'),
+    ...chosenFrame(),
     crop: cropIn(original),
     trim: flagIn('trim'),
     rotate: numberIn('rotate'),
@@ -56,6 +61,7 @@ function fill(ids: string[], values: readonly (string | number)[] = []): void {
   field(ids[0] as string).dispatchEvent(new Event('input', { bubbles: true }))
 }
 
+export const setGeometry = (geometry: string): void => fill(['geometry'], [geometry])
 export const setCrop = (crop: Crop | undefined): void => fill(CROP_FIELDS, crop)
 export const setPoint = ({ x, y }: Point): void => fill(POINT_FIELDS, [+x.toFixed(3), +y.toFixed(3)])
 
@@ -83,12 +89,12 @@ function keepInStep(changed: string): void {
 }
 
 export function watchControls(onChange: () => void): void {
-  for (const example of examples) example.onclick = () => fill(['geometry'], [example.textContent ?? ''])
+  for (const example of examples) example.onclick = () => setGeometry(example.textContent ?? '')
   byId('clear-crop').onclick = () => setCrop(undefined)
   byId('clear-all').onclick = () => {
     const geometry = field('geometry').value
     form.reset()
-    fill(['geometry'], [geometry])
+    setGeometry(geometry)
   }
   form.onsubmit = (event) => event.preventDefault()
   form.oninput = (event) => {

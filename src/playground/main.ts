@@ -3,7 +3,7 @@ import { enhanceFileInput } from '../browser/input/enhance'
 import type { Size } from '../protocol/geometry'
 import type { Receipt } from '../protocol/receipts'
 import { byId } from './by-id'
-import { chosenPage, forgetFile, readView, setCrop, setPoint, watchControls } from './controls'
+import { chosenFrame, forgetFile, readView, setCrop, setPoint, watchControls } from './controls'
 import { watchCopyButtons } from './copy'
 import { cropBetween, showMarks, showOriginal } from './original'
 import { watchPointer } from './pointer'
@@ -13,17 +13,20 @@ import { showFault, showResult, showSizes } from './result'
 const PAUSE_MS = 200
 
 let receipt: Receipt | undefined
-let original: { page: number | undefined; size: Size | undefined } | undefined
+let original: { frameKey: string; size: Size | undefined } | undefined
 let drawing = new AbortController()
 let pause: ReturnType<typeof setTimeout> | undefined
 
 async function draw(file: Receipt, signal: AbortSignal): Promise<void> {
   try {
-    const page = chosenPage()
-    if (!original?.size || original.page !== page) original = { page, size: await showOriginal(file, page, signal) }
+    const frame = chosenFrame()
+    const frameKey = JSON.stringify(frame)
+    if (!original?.size || original.frameKey !== frameKey) {
+      original = { frameKey, size: await showOriginal(file, frame, signal) }
+    }
     const view = readView(original.size)
     showMarks(view, original.size)
-    await showResult(file, view, signal)
+    await showResult(file, view, Boolean(original.size), signal)
     byId('result').ariaBusy = 'false'
     await showSizes(file, view, signal)
   } catch (error) {

@@ -2,27 +2,31 @@
 import { placeIn } from '../browser/element'
 import { attacheUrl } from '../client/url'
 import type { Size } from '../protocol/geometry'
+import { ICON_SIZE } from '../protocol/icon'
 import { parsePoint } from '../protocol/option-values'
 import type { Receipt } from '../protocol/receipts'
 import { type Crop, type Point, regionOf } from '../protocol/regions'
 import { byId } from './by-id'
-import type { ChosenView } from './controls'
+import type { ChosenView, Frame } from './controls'
 import { loadImage } from './load-image'
 
-/** Whether the server can draw this file. For other files it serves an icon. */
-export const hasPicture = (file: Receipt): boolean => Boolean(file.geometry) || file.content_type === 'application/pdf'
+const isIconSized = ({ width, height }: Partial<Size>): boolean =>
+  width === ICON_SIZE.width && height === ICON_SIZE.height
 
-/** Shows one page of the file. Returns the page's size, in the pixels that `crop` uses. */
-export async function showOriginal(
-  file: Receipt,
-  page: number | undefined,
-  signal: AbortSignal,
-): Promise<Size | undefined> {
-  // The receipt has no size for a PDF or a later page, so these are loaded at full size and measured.
-  const [width, height] = (!page && file.geometry?.split('x').map(Number)) || []
-  const url = attacheUrl(file, width ? '1024x1024' : '100%', { page })
-  const img = hasPicture(file) ? await loadImage(url, 'The original', signal) : undefined
-  byId('original').hidden = !hasPicture(file)
+/**
+ * Shows one page or frame of the file. Returns its size, in the pixels that `crop` uses, or undefined if the server has
+ * no picture for it.
+ */
+export async function showOriginal(file: Receipt, frame: Frame, signal: AbortSignal): Promise<Size | undefined> {
+  // A PDF, a video and a later page have no `geometry` in the receipt, so they are loaded at full size and measured.
+  const [width, height] = (!frame.page && file.geometry?.split('x').map(Number)) || []
+  const url = attacheUrl(file, width ? '1024x1024' : '100%', frame)
+  const mayHavePicture = Boolean(file.geometry || file.width)
+  const loaded = mayHavePicture ? await loadImage(url, 'The original', signal) : undefined
+  // A server without ffmpeg knows a video's size, but serves an icon for it.
+  const isIcon = loaded && file.content_type.startsWith('video/') && isIconSized(loaded) && !isIconSized(file)
+  const img = isIcon ? undefined : loaded
+  byId('original').hidden = !mayHavePicture || Boolean(isIcon)
   byId('surface').hidden = !img
   byId('original-size').textContent = ''
   if (!img) return undefined

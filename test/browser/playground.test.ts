@@ -5,16 +5,17 @@ import { createElement } from 'react'
 import { renderToStaticMarkup } from 'react-dom/server'
 import { attacheUrl, definePresets } from '../../src/client'
 import { OPERATION_NAMES } from '../../src/protocol/operation-options'
-import { AttacheImage } from '../../src/react'
+import { AttacheEmbed, AttacheImage } from '../../src/react'
 import { quartersPdf } from '../image/fixtures'
 import { SECRET, served } from '../support/api'
 import { picked, startBrowser } from '../support/browser'
 import { assertNear, BLUE, bytesOf, colourAt, GREEN, photo, quarters, RED, sizeOf, YELLOW } from '../support/pictures'
 import { startCli } from '../support/processes'
 import { describe } from '../support/suite'
+import { clip, sound } from '../video/fixtures'
 
-async function setUp() {
-  const [{ url }, { newPage }] = [await startCli(), await startBrowser()]
+async function setUp(cliOptions) {
+  const [{ url }, { newPage }] = [await startCli(cliOptions), await startBrowser()]
   async function open(file, options) {
     const page = await newPage({
       viewport: { width: 1280, height: 1000 },
@@ -63,16 +64,31 @@ async function assertAll(bytes, colour) {
   for (const fraction of [0.05, 0.95]) assertNear(await colourAt(bytes, fraction, fraction), colour, 30)
 }
 
-/** Checks that the copied URL, JSX and preset each give the picture that the page shows. */
+async function saved(page) {
+  await settled(page)
+  const [result] = await Promise.all([page.waitForEvent('download'), page.click('#download')])
+  return readFile(await result.path())
+}
+
+/** The copied HTML, and the HTML that the copied JSX renders. */
+async function copiedMarkup(page) {
+  const file = JSON.parse(await copy(page, 'receipt'))
+  const { code } = transformSync(await copy(page, 'jsx'), { loader: 'jsx', jsxFactory: 'h' })
+  const run = new Function('h', 'AttacheImage', 'AttacheEmbed', 'file', `return ${code}`)
+  return [await copy(page, 'html'), renderToStaticMarkup(run(createElement, AttacheImage, AttacheEmbed, file))]
+}
+
+/** Checks that the copied URL, HTML, JSX and preset each give the picture that the page shows. */
 async function assertCopies(page, upload) {
   const picture = await shown(page)
   assert.ok(picture.equals(await download(await copy(page, 'url'))), 'the URL')
 
-  const file = JSON.parse(await copy(page, 'receipt'))
-  const { code } = transformSync(await copy(page, 'jsx'), { loader: 'jsx', jsxFactory: 'h' })
-  const image = new Function('h', 'AttacheImage', 'file', `return ${code}`)(createElement, AttacheImage, file)
-  const [, src] = / src="([^"]+)"/.exec(renderToStaticMarkup(image))
-  assert.ok(picture.equals(await download(src.replaceAll('&amp;', '&'))), 'the JSX')
+  for (const html of await copiedMarkup(page)) {
+    const [, src] = /<img[^>]* src="([^"]+)"/.exec(html) ?? assert.fail(`No image in ${html}`)
+    assert.ok(picture.equals(await download(src.replaceAll('&amp;', '&').replaceAll('&#39;', "'"))), html)
+    const size = /<img[^>]* width="(\d+)" height="(\d+)"/.exec(html)
+    if (size) assert.equal(`${size[1]}x${size[2]}`, await sizeOf(picture))
+  }
 
   const source = (await copy(page, 'preset')).replace('export const presets =', 'return')
   const presets = new Function('definePresets', source)(definePresets)
@@ -202,15 +218,10 @@ describe("the playground's operations", { needs: ['chromium'], setUp }, (test) =
   test('the result can be downloaded, and original is offered in no format', async ({ open }) => {
     const file = picked('a.jpg', await photo())
     const page = await open(file)
-    async function saved() {
-      await settled(page)
-      const [result] = await Promise.all([page.waitForEvent('download'), page.click('#download')])
-      return readFile(await result.path())
-    }
     await page.check('[value=png]')
-    assert.ok((await saved()).equals(await shown(page)))
+    assert.ok((await saved(page)).equals(await shown(page)))
     await page.fill('#geometry', 'original')
-    assert.ok((await saved()).equals(file.buffer))
+    assert.ok((await saved(page)).equals(file.buffer))
     assert.equal(await page.isVisible('#formats'), false)
     assert.doesNotMatch(await page.textContent('#url'), /format/)
   })
@@ -234,5 +245,82 @@ describe("the playground's operations", { needs: ['chromium'], setUp }, (test) =
     assertNear(await cropOf(page), [160, 120, 160, 240], 4)
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360)
     assert.equal(await page.$eval('#html', (box) => box.scrollWidth - box.clientWidth), 0)
+  })
+})
+
+describe("the playground's other kinds of file", { needs: ['chromium', 'ffmpeg'], setUp }, (test) => {
+  async function assertOriginalIn(page, tag) {
+    await page.fill('#geometry', 'original')
+    for (const html of await copiedMarkup(page)) assert.match(html, new RegExp(`^<${tag} [^>]*/original/`))
+    assert.match(await page.innerHTML('#picture'), new RegExp(`^<${tag} [^>]*/original/`))
+  }
+
+  test("a PDF's snippets follow its page and crop", async ({ open }) => {
+    const file = picked('a.pdf', quartersPdf(600, 400), 'application/pdf')
+    const page = await open(file)
+    await drag(page, [0.6, 0.1], [0.9, 0.4])
+    await assertCopies(page, file)
+    await page.fill('#page', '2')
+    await assertCopies(page, file)
+    await page.click('#clear-all')
+    await assertOriginalIn(page, 'iframe')
+  })
+
+  test('a video has its frame to point and crop on, and an empty crop field reaches the edge', async ({ open }) => {
+    const file = picked('a.mp4', await clip('a.mp4'), 'video/mp4')
+    const page = await open(file)
+    await page.fill('#crop-left', '120')
+    assert.equal(await sizeOf(await shown(page)), '200x180')
+    await page.mouse.click(...(await at(page, 0.75, 0.2)))
+    assertNear(await valuesOf(page, 'point-x', 'point-y'), [0.75, 0.2], 0.01)
+    await drag(page, [0.5, 0.5], [0.25, 0.1])
+    assertNear(await cropOf(page), [80, 18, 80, 72], 2)
+    await page.fill('#time', '0.5')
+    await assertCopies(page, file)
+    assert.match(await page.getAttribute('#surface img', 'src'), /time=0.5/)
+    await page.click('#clear-all')
+    await assertOriginalIn(page, 'video')
+  })
+
+  test('a file with no picture downloads as itself, and its snippets show its icon', async ({ open }) => {
+    const text = picked('a.txt', Buffer.from('Some words.'), 'text/plain')
+    const page = await open(text)
+    for (const file of [text, picked('b.wav', await sound('b.wav'), 'audio/wav')]) {
+      if (file !== text) await page.setInputFiles('#file', file)
+      await page.waitForSelector(`#url:has-text("${file.name}")`)
+      assert.ok((await saved(page)).equals(file.buffer))
+      await assertCopies(page, file)
+      await page.fill('#geometry', '300x100')
+      await page.check('#pad')
+      await assertCopies(page, file)
+      await page.click('#clear-all')
+    }
+    await assertOriginalIn(page, 'audio')
+  })
+
+  test('a video is an icon where there is no ffmpeg', async () => {
+    const { open } = await setUp({ env: { PATH: '' } })
+    const file = picked('a.mp4', await clip('a.mp4'), 'video/mp4')
+    const page = await open(file)
+    assert.equal(await page.isVisible('#original'), false)
+    assert.ok((await saved(page)).equals(file.buffer))
+  })
+
+  test('an original that the browser cannot show is a link', async ({ open }) => {
+    await assertOriginalIn(await open(picked('a.tiff', await quarters(64, 48).tiff().toBuffer(), 'image/tiff')), 'a')
+  })
+
+  test('a mistyped geometry gets an example, and a button with the likely one', async ({ open }) => {
+    const page = await open(picked('a.jpg', await photo()))
+    const likely = { '300 by 200': '300x200', '300px': '300', '80xx': '80', '200×200#>': '200x200#', large: '800x600' }
+    for (const [typed, meant] of Object.entries({ ...likely, '4/3': '4x3', '0': '800x600', w300: '300' })) {
+      await page.fill('#geometry', typed)
+      await settled(page)
+      assert.match(await page.textContent('#fault'), /is not a geometry.*800x600/)
+      await page.click('#suggestion')
+      assert.equal(await page.inputValue('#geometry'), meant)
+      await shown(page)
+      assert.equal(await page.isVisible('#suggestion'), false)
+    }
   })
 })

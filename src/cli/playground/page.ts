@@ -24,7 +24,7 @@ export const PLAYGROUND = `<!doctype html>
 </figure>
 <figure id="outcome">
 <figcaption><h2>Result</h2><span id="caption"></span><a id="download" download hidden>Download</a></figcaption>
-<div class="frame"><div id="picture"></div><p id="fault" role="alert"></p><button type="button" id="retry" hidden>Try again</button></div>
+<div class="frame"><div id="picture"></div><p id="fault" role="alert"></p><button type="button" id="retry" hidden>Try again</button><button type="button" id="suggestion" hidden></button></div>
 </figure>
 </div>
 ${CONTROLS}

@@ -52,6 +52,8 @@ figure .note { margin-top: .3rem; text-align: center }
 #crop-mark { border: 1px solid #fff; box-shadow: 0 0 0 100vmax #0008 }
 #point-mark { width: 20px; height: 20px; translate: -50% -50%; border: 3px solid #fff; border-radius: 50%; background: var(--accent); box-shadow: 0 0 4px #000a }
 #picture img { display: block; max-width: 100%; max-height: var(--frame); box-shadow: 0 0 0 1px var(--line) }
+#picture :is(video, iframe) { display: block; max-width: 100%; max-height: var(--frame); border: 0 }
+#picture { max-width: 100% }
 [aria-busy=true] :is(#picture, pre) { opacity: .55; transition: opacity .2s .3s }
 #fault { margin: 0; color: color-mix(in srgb, #f03030 72%, CanvasText); font-size: .9rem; overflow-wrap: anywhere }
 #fault:not(:empty) { margin: 1rem; padding: .6rem .8rem; border: 1px solid; border-radius: 8px; background: Canvas }

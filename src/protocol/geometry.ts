@@ -43,7 +43,7 @@ export function parseGeometry(text: string): Geometry {
   if (!valid) {
     throw badInput(
       'invalid_geometry',
-      `${quote(text)} is not a geometry. Try 800, 800x600, 200x200# or original. In a URL, # is %23.`,
+      `${quote(text)} is not a geometry. Try 800, 800x600 or 200x200#. In a URL, # is %23.`,
     )
   }
   // ImageMagick reads these flags and then ignores them.

@@ -25,7 +25,7 @@ for (const [name, host] of [['heic', {}], ['pdf', { FOG_CONFIG: JSON.parse(proce
     const attache = createTestAttache(host, { logger })
     const file = await attache.upload(readFileSync('in.' + name))
     writeFileSync('out.' + name, Buffer.from(await (await attache.read(file, 200)).arrayBuffer()))
-    expect(embedAttache(file, 200)).toContain(name === 'heic' ? 'url(data:image/png' : '<iframe')
+    expect(embedAttache(file, 200)).toContain(name === 'heic' ? 'url(data:image/svg+xml' : '<iframe')
     await attache.delete(file)
     expect((await attache.read(file)).status).toBe(404)
     await attache.close()

@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util'
 import { scene } from '../scripts/scene'
 import { cleanUp } from '../test/support/suite'
 import { directUpload } from './direct'
+import { fields } from './fields'
 import { floods } from './floods'
 import { auto, formats } from './formats'
 import { decoders, heic } from './heic'
@@ -34,6 +35,7 @@ const PARTS = {
   oneSize,
   preset,
   hiding,
+  fields,
   adapters,
   manySizes,
   growth,

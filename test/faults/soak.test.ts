@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { describe } from '../support/suite'
+import { killAtEveryStep } from './soak/field-kills'
 import { soak } from './soak/soak'
 
 const INJECTED = [
@@ -12,7 +13,19 @@ const INJECTED = [
   'deletes of finishing direct uploads',
   'direct uploads',
   'cache files zeroed',
+  'forms saved',
+  'kills during saves and sweeps',
 ]
+
+describe('a kill at every step', { needs: ['build'] }, (test) => {
+  for (const createOnly of [true, false]) {
+    for (const what of ['save', 'sweep', 'sweep with keep']) {
+      test(`of a ${what}${createOnly ? '' : ', without create-only writes,'} loses nothing and leaves nothing`, async () => {
+        assert.ok((await killAtEveryStep(what, { createOnly })) > 10)
+      })
+    }
+  }
+})
 
 describe('the soak, in short', { needs: ['minio', 'redis-server'] }, (test) => {
   for (const redis of [true, false]) {
@@ -23,6 +36,7 @@ describe('the soak, in short', { needs: ['minio', 'redis-server'] }, (test) => {
         outages: 1,
         seed: 1,
         redis,
+        createOnly: redis,
       })
       assert.ok(kept > 10 && deleted > 20, `${kept} kept, ${deleted} deleted`)
       assert.ok(storedSizes > 0, 'No size was stored.')

@@ -11,10 +11,12 @@ const options = {
   redis: { type: 'string', default: 'with,without' },
   faults: { type: 'string', default: FAULTS.join() },
   cli: { type: 'string' },
+  'create-only': { type: 'string' },
 }
 const { values } = parseArgs({ options })
 const ways = values.redis.split(',')
 assert.match(values.redis, /^(?:with|without|with,without)$/)
+assert.match(values['create-only'] ?? 'yes', /^(?:yes|no)$/)
 const operations = Number(values.operations) / ways.length
 
 for (const way of ways) {
@@ -26,6 +28,7 @@ for (const way of ways) {
     outages: Math.floor(operations / 8000),
     seed: Number(values.seed),
     redis: way === 'with',
+    createOnly: values['create-only'] ? values['create-only'] === 'yes' : way === 'with',
     faults: values.faults.split(',').filter((fault) => fault !== 'none'),
     cli: values.cli && resolve(values.cli),
   })

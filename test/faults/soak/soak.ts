@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import { seeded, sleep } from '../../support/suite'
 import { checkAfterwards } from './afterwards'
+import { startFields } from './fields'
 import { isExcusable } from './files'
 import { checkLevels, sampleOf } from './levels'
 import { startNodes } from './nodes'
@@ -14,12 +15,14 @@ const CLIENTS = 12
 /** The clients whose uploads meet a delete. They are apart from the others, so that their waits stall nobody. */
 const RACERS = 4
 const OPERATIONS_PER_RACE = 80
+const LEAST_SAVES = 20
 
 /**
  * The faults come in the first two thirds. The last third shows whether descriptors and memory stay level.
- * `cli` is the built command to run, this checkout's by default.
+ * `cli` is the built command to run, this checkout's by default. Without `createOnly`, the fields' nodes send no
+ * conditions with their writes.
  */
-export async function soak({ operations, kills, outages, seed, redis, faults = FAULTS, cli }) {
+export async function soak({ operations, kills, outages, seed, redis, faults = FAULTS, cli, createOnly = true }) {
   for (const fault of faults) assert.ok(FAULTS.includes(fault), `${fault} is not one of ${FAULTS.join(', ')}`)
   const random = seeded(seed)
   const injected = {}
@@ -27,10 +30,12 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
     injected[what] = (injected[what] ?? 0) + 1
     return result
   }
-  const run = { redis, cli, faults: new Set(faults), random, count }
+  const run = { redis, cli, createOnly, faults: new Set(faults), random, count }
   const store = await startStore(run)
   const nodes = await startNodes(run, store.buckets)
   const { files, next, race } = await operationsOn(run, store, nodes)
+  // An earlier release has no fields.
+  const fields = cli ? undefined : await startFields(run, store)
   const counts = { done: 0, excused: 0 }
   const samples = nodes.map(() => [])
   const faultyOperations = Math.round((operations * 2) / 3)
@@ -75,7 +80,9 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
   /** Runs the tasks to their ends. The first failure stops them all. */
   const together = (tasks) => Promise.all(tasks.map((task) => task().catch((error) => (failure ??= error))))
   async function faultyPart() {
-    await together([killsAndOutages, ...Array(RACERS).fill(racer)])
+    const isOver = () => counts.done >= faultyOperations
+    const forms = fields?.tasks({ isOver, hasFailed: () => failure, leastSaves: LEAST_SAVES }) ?? []
+    await together([killsAndOutages, ...Array(RACERS).fill(racer), ...forms])
     await store.calmDown()
     calmFrom = counts.done
   }
@@ -83,13 +90,13 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
   await together([faultyPart, ...Array(CLIENTS).fill(client)])
   try {
     if (failure) throw failure
-    const found = await checkAfterwards(files, nodes, store)
+    const found = { ...(await checkAfterwards(files, nodes, store)), ...(await fields?.checkAfterwards()) }
     const levels = samples.map(checkLevels)
     return { ...counts, ...found, kept: files.live.length, deleted: files.deleted.length, injected, levels }
   } catch (error) {
     console.error(`Failed with seed ${seed}, ${redis ? 'with' : 'without'} Redis, after ${counts.done} operations.`)
     console.error(injected)
-    for (const { name, program } of nodes)
+    for (const { name, program } of [...nodes, ...(fields?.nodes ?? [])])
       console.error(name, program.output.match(/.*"level":[45]0.*/g)?.slice(-5) ?? [])
     throw error
   }

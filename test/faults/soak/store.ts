@@ -49,11 +49,13 @@ export async function startStore({ faults, random, count }) {
     },
   })
   const connections = await faultProxy(writes.port)
-  const buckets = [await minio.place(connections.url), await minio.place(connections.url)]
+  const newBucket = () => minio.place(connections.url)
+  const buckets = [await newBucket(), await newBucket()]
 
   return {
     minio,
     buckets,
+    newBucket,
     planned,
     deleted,
     async outage() {

@@ -1,0 +1,22 @@
+// A node for the soak's fields. It is an app and not `attache start`, because only an app can call `sweep`.
+import { createServer } from 'node:http'
+import { json } from 'node:stream/consumers'
+import { createAttache, s3Store } from '../../../dist/index.js'
+import { toNode } from '../../../dist/node.js'
+
+const { port, stores, host } = JSON.parse(process.env.SETTINGS)
+const [STORE, BACKUP_CONFIG] = stores.map((options) => s3Store(options))
+const attache = createAttache({ '*': { ...host, STORE, BACKUP_CONFIG } }, { inlineJob: true, revalidateAfter: 0 })
+const routes = toNode(attache)
+await attache.start()
+
+async function sweep(request, response) {
+  const { olderThan, used } = await json(request)
+  const result = await attache.sweep({ olderThan: new Date(olderThan), keep: used && (() => used) })
+  response.end(JSON.stringify(result))
+}
+
+createServer((request, response) => {
+  if (request.url !== '/sweep') return routes(request, response)
+  sweep(request, response).catch((error) => response.writeHead(503).end(String(error)))
+}).listen(port, '127.0.0.1', () => console.log('listening'))

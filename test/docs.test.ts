@@ -17,7 +17,10 @@ import { run } from './support/processes'
 import { describe, eventually, ROOT, tempDir, which } from './support/suite'
 
 const FENCE = /^ *```(\w*).*\n([\s\S]*?)^ *```$/gm
-const EXTRAS = 'express express4 koa hono fastify multer next react react-dom react-hook-form @types/express'.split(' ')
+const EXTRAS =
+  'express express4 koa hono fastify multer next react react-dom react-hook-form @types/express drizzle-orm @libsql/client'.split(
+    ' ',
+  )
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
 const PAGES = ['README.md', 'CHANGELOG.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
   (page) => page.endsWith('.md'),
@@ -135,8 +138,9 @@ describe('docs: scripts', {}, (test) => {
     ['browser', 'GEOMETRY_WHITELIST'],
     ['browser', 'attacheInputHtml('],
     ['images', 'attacheUrl('],
-    ['records', 'attache.sweep'],
-    ['records', 'cv.txt'],
+    ['records', 'defineFields('],
+    ['receipts', 'attache.sweep'],
+    ['receipts', 'cv.txt'],
   ]) {
     const code = claim(page, text)
     test(`${page}.md prints what it says: ${text}`, async () => {
@@ -156,6 +160,36 @@ describe('docs: scripts', {}, (test) => {
       assert.equal(await outputOf(project({ 'main.js': main }), ['main.js'], env), promised(code))
     })
   }
+
+  const transaction = claim('records', 'db.transaction(')
+  test("records.md's commit notices a save that came between, and its loop merges both", async () => {
+    const files = {
+      'listings.js': transaction,
+      'attache.js': `import { createTestAttache } from 'attache-kit/testing'
+        export const attache = createTestAttache({ FIELDS: { photos: { maxFiles: 3 } } })`,
+      'db.js': `import { drizzle } from 'drizzle-orm/libsql'
+        import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core'
+        export const listings = sqliteTable('listings', { id: integer(), seller: text(), photos: text({ mode: 'json' }), version: integer() })
+        export const edits = sqliteTable('edits', { listing: integer(), user: text() })
+        export const db = drizzle('file:app.db')
+        await db.$client.executeMultiple("create table listings (id, seller, photos, version); create table edits (listing, user); insert into listings values (1, 'ann', '[]', 0)")`,
+      'main.js': `import { attache } from './attache.js'
+        import { db, edits, listings } from './db.js'
+        import { saveListing } from './listings.js'
+        const formWith = async (name) => ({ photos: { files: [await attache.upload(new File(['text'], name), { field: 'photos', subject: 'ann' })], shown: [] } })
+        const { save } = attache
+        attache.save = async (...first) => {
+          attache.save = save
+          await saveListing(1, { id: 'ann' }, await formWith('between'))
+          return save(...first)
+        }
+        await saveListing(1, { id: 'ann' }, await formWith('first'))
+        const [{ photos, version }] = await db.select().from(listings)
+        console.log(photos.map(({ path }) => path.split('/').pop()).join(), version, await db.$count(edits))
+        await attache.close()`,
+    }
+    assert.equal(await outputOf(project(files)), 'between,first 2 2')
+  })
 
   const onlyPresets = claim('presets', 'ONLY_PRESETS')
   test('presets.md serves its presets, and nothing else unsigned', async () => {

@@ -1,5 +1,5 @@
 import { AttacheError } from '../protocol/errors'
-import type { AnyFields, Fields } from '../protocol/fields'
+import type { Fields, Unchecked } from '../protocol/fields'
 import type { Grant } from '../protocol/grants'
 import { hmacSha256, keysOf, type Secret } from '../protocol/hmac'
 import { presetIn } from '../protocol/host-presets'
@@ -30,7 +30,7 @@ import {
 import { framingFor } from './saved-framing'
 import { type FileRef, type FileRefs, pathOf, pathsOf, type Source } from './sources'
 import { substituteSize } from './substitute-size'
-import { attacheUrl, type GeometryOrPreset, geometryText, type UrlOptions } from './url'
+import { attacheUrl, type GeometryOrPreset, geometryText, type KnownGeometry, type UrlOptions } from './url'
 
 export interface Signing {
   /** Signs the view: for ten minutes if the file is private, and otherwise for ever. */
@@ -53,9 +53,17 @@ export interface DescribeOptions {
 }
 
 /** What an app's server does with attache, over HTTP (`createClient`) or in its own process (`createAttache`). */
-export interface Client<More = unknown, Declared extends Fields = AnyFields> {
-  url(file: FileRef, geometry?: GeometryOrPreset, options?: UrlOptions & Signing & More): string
-  embed(file: FileRef, geometry?: GeometryOrPreset, options?: EmbedOptions & Signing & More): string
+export interface Client<More = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked> {
+  url<Text extends string>(
+    file: FileRef,
+    geometry?: KnownGeometry<Text, PresetName>,
+    options?: UrlOptions & Signing & More,
+  ): string
+  embed<Text extends string>(
+    file: FileRef,
+    geometry?: KnownGeometry<Text, PresetName>,
+    options?: EmbedOptions & Signing & More,
+  ): string
   /** The upload input for a plain form, as HTML. */
   inputHtml(options?: InputHtmlOptions): string
   signParams(options?: SignOptions<keyof Declared & string> & More): SignedParams
@@ -191,7 +199,7 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
   }
 
   const client: Client<More> = {
-    url(file, geometry = 'original', options) {
+    url(file, geometry: GeometryOrPreset = 'original', options?: UrlOptions & Signing & More) {
       const { url = backend.viewUrl(), expiresIn, unaltered } = options ?? {}
       const size = forUrl(backend.rules?.(options), geometry)
       const view = { ...options, url }
@@ -206,7 +214,7 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
       const signed = [unaltered && 'unaltered', expires && `expires=${expires}`, `sig=${sig}`].filter(Boolean)
       return `${plain}${plain.includes('?') ? '&' : '?'}${signed.join('&')}`
     },
-    embed(file, geometry, options) {
+    embed(file, geometry: GeometryOrPreset | undefined, options) {
       // Clear the operations here. The markup adds them to each URL that needs them, and a link to the original has none.
       const shared = { ...options, ...NO_TRANSFORM }
       const link: Link = (each, view) => client.url(file, each, { ...shared, ...view } as UrlOptions & More)

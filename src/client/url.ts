@@ -8,6 +8,14 @@ import { type FileFields, type FileRef, pathOf } from './sources'
 /** What to show of a file: a geometry, a width, a word such as `original`, or a preset. */
 export type GeometryOrPreset = string | number | Preset
 
+type NoPreset = `${number}${string}` | `x${number}${string}` | 'original' | 'remote' | 'backup' | 'info'
+
+/** Makes a word that is none of these presets a type error. A plain `string` is allowed, since its value is unknown. */
+export type KnownGeometry<Text, PresetName extends string> =
+  | number
+  | Preset
+  | (Text extends NoPreset | PresetName | `${PresetName}@${number}w` ? Text : string extends Text ? Text : PresetName)
+
 export interface ViewOptions extends TransformOptions {
   /** Makes the browser save the file, under its name. */
   download?: boolean | undefined

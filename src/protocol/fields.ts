@@ -37,9 +37,9 @@ export type Field = FieldDefinition & { name: string }
 /** Definitions by name, as a host's `FIELDS`. */
 export type Fields<PresetName extends string = string> = Record<string, FieldDefinition<PresetName>>
 
-/** Stands for fields that the types do not know. Unlike `Fields`, it lets a plain `Attache` hold an instance with any fields. */
+/** Stands for fields or presets that the types do not know. It lets a plain `Attache` hold an instance that has any. */
 // biome-ignore lint/suspicious/noExplicitAny: only `any` is assignable in both directions
-export type AnyFields = any
+export type Unchecked = any
 
 /** Makes a misspelt key a type error, which a generic parameter would otherwise allow. */
 type OnlyKnownKeys<Given> = {

@@ -1,10 +1,10 @@
 import { type Client, clientOn } from '../client/methods'
 import type { FileRef } from '../client/sources'
-import type { GeometryOrPreset } from '../client/url'
+import type { KnownGeometry } from '../client/url'
 import type { AttacheOptions } from '../config/options'
 import { DEVELOPMENT, type Vhost, type Vhosts } from '../config/vhosts'
 import { answerFetch } from '../http/fetch-bridge'
-import type { AnyFields, Fields } from '../protocol/fields'
+import type { Fields, Unchecked } from '../protocol/fields'
 import type { SweepOptions, SweepResult } from '../records/sweep'
 import { NO_STATS, type Stats } from '../util/stats'
 import { AppCalls, type HostOption, pickHost, type ReadOptions } from './app-calls'
@@ -12,11 +12,16 @@ import { Core } from './core'
 import { ROUTER } from './router-of'
 
 /** A fetch handler. `Native` is what its hooks get as `native`. */
-export interface Attache<Native = unknown, Declared extends Fields = AnyFields> extends Client<HostOption, Declared> {
+export interface Attache<Native = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked>
+  extends Client<HostOption, Declared, PresetName> {
   (request: Request, native?: Native): Promise<Response>
   readonly fetch: (request: Request, native?: Native) => Promise<Response>
   /** Gives a view as a Response. No signature is needed, and no restriction applies. A missing file is a 404 response. */
-  read(file: FileRef, geometry?: GeometryOrPreset, options?: ReadOptions): Promise<Response>
+  read<Text extends string>(
+    file: FileRef,
+    geometry?: KnownGeometry<Text, PresetName>,
+    options?: ReadOptions,
+  ): Promise<Response>
   /** Deletes the fields' old uploads that were never saved. With `keep`, it deletes all old uploads that no record uses. */
   sweep(options?: SweepOptions & HostOption): Promise<SweepResult>
   stats(): Stats
@@ -37,7 +42,7 @@ export function createAttache<
 >(
   vhosts?: Vhosts<Declared, PresetName> | (() => Vhosts<Declared, PresetName>),
   options?: AttacheOptions<Native, NoInfer<keyof Declared & string>>,
-): Attache<Native, Declared>
+): Attache<Native, Declared, string extends keyof Declared ? Unchecked : PresetName>
 export function createAttache(vhosts: unknown = DEVELOPMENT, options: unknown = {}): Attache {
   const core = new Core(vhosts, options)
   const calls = new AppCalls(core)

@@ -3,10 +3,10 @@ import { rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { type Attache, type AttacheOptions, createAttache, type Fields, type VhostConfig } from '../index'
-import type { AnyFields } from '../protocol/fields'
+import type { Unchecked } from '../protocol/fields'
 import { memoryStore } from './memory-store'
 
-export interface TestAttache<Native = unknown, Declared extends Fields = AnyFields> extends Attache<Native, Declared> {
+export interface TestAttache<Native = unknown, Declared extends Fields = Unchecked> extends Attache<Native, Declared> {
   /** The host's first `SECRET_KEY`, for `fakeReceipt` or a client. It is empty under `SECRET_KEY: false`. */
   readonly secret: string
 }

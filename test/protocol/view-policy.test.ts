@@ -44,6 +44,13 @@ const APPLIES = {
   '`page` or `time`': ({ operations }) => operations.includes('page') || operations.includes('time'),
   '`quality`': ({ quality }) => quality,
   '`unaltered`': ({ geometry, unaltered }) => unaltered && WORDS.includes(geometry),
+  "An image's `original`": (view) =>
+    view.path.includes('-listed/') &&
+    !isPreset(view) &&
+    view.geometry !== 'info' &&
+    (view.geometry !== 'original' || view.isImage),
+  'An added operation': (view) => view.path.includes('-listed/') && (APPLIES['An operation'](view) || view.quality),
+  'A file whose field': ({ path }) => path.includes('-gone/'),
   'A path that': ({ path, publicFolders }) => path.endsWith('logo.png') && !publicFolders,
 }
 const applies = (title, view) => Object.entries(APPLIES).find(([start]) => title.startsWith(start))[1](view)
@@ -58,6 +65,7 @@ function accessInDocs(view) {
 const VALUES = { page: 2, time: 0, crop: '0,0,5,5', blur: 3, grayscale: true }
 const GEOMETRIES = [...WORDS, 'info', '128>', '300x300']
 const UPLOAD = `ab/cd/${'e'.repeat(28)}/a.jpg`
+const inField = (field) => UPLOAD.replace('/a.jpg', `-${field}/a.jpg`)
 const views = fc
   .record({
     onlyPresets: fc.boolean(),
@@ -65,7 +73,13 @@ const views = fc
     signedViews: fc.constantFrom(false, true, 'originals'),
     publicFolders: fc.boolean(),
     allow: fc.subarray(Object.keys(VALUES)),
-    path: fc.constantFrom(UPLOAD, UPLOAD, `private/${UPLOAD}`, 'brand/logo.png'),
+    path: fc.constantFrom(
+      UPLOAD,
+      UPLOAD,
+      `private/${UPLOAD}`,
+      'brand/logo.png',
+      ...['listed', 'free', 'gone'].map(inField),
+    ),
     isImage: fc.boolean(),
     geometry: fc.constantFrom(...GEOMETRIES, 'tile', 'tile@256w'),
     operations: fc.subarray(Object.keys(VALUES), { maxLength: 2 }),
@@ -83,6 +97,7 @@ describe('viewPolicy', {}, (test) => {
         const host = {
           SECRET_KEY: 'secret',
           PRESETS: { tile: { geometry: '300x300#', allow: view.allow } },
+          FIELDS: { listed: { presets: ['tile'] }, free: {} },
           ONLY_PRESETS: view.onlyPresets,
           GEOMETRY_WHITELIST: view.whitelist,
           SIGNED_VIEWS: view.signedViews,
@@ -95,7 +110,7 @@ describe('viewPolicy', {}, (test) => {
         assert.equal(access, accessInDocs(view))
         seen.add(access)
       }),
-      { seed: 26, numRuns: 3000 },
+      { seed: 26, numRuns: 5000 },
     )
     assert.equal(seen.size, 4)
   })

@@ -2,6 +2,7 @@
 import { type Attache, type AttacheFile, createAttache, type Problem, type RequestContext } from 'attache-kit'
 import { type Client, createClient, defineFields, definePresets } from 'attache-kit/client'
 import { toExpress } from 'attache-kit/express'
+import { AttacheInput } from 'attache-kit/react'
 import { createTestAttache } from 'attache-kit/testing'
 
 const SECRET_KEY = process.env.SECRET_KEY
@@ -32,15 +33,40 @@ const mistyped = defineFields({ photos: { presets: ['tiel'] } })
 createAttache({ '*': { SECRET_KEY, PRESETS: presets, FIELDS: mistyped } })
 // @ts-expect-error: no such preset
 createAttache(() => ({ '*': { SECRET_KEY, PRESETS: presets, FIELDS: mistyped } }))
-// @ts-expect-error: no such field
 createAttache(
   { '*': { SECRET_KEY, PRESETS: presets, FIELDS: fields } },
+  // @ts-expect-error: no such field
   { authorize: { upload: ({ field }) => field === 'fotos' } },
 )
 // @ts-expect-error: no such field
 attache.signParams({ field: 'fotos', subject: 1 })
 // @ts-expect-error: no such field
 lazy.upload(new Blob(), { field: 'fotos', subject: 1 })
+for (const size of [
+  'large',
+  'large@640w',
+  '800x600',
+  'x600',
+  800,
+  'original',
+  presets.tile,
+  String(SECRET_KEY),
+] as const)
+  attache.url('a/b', size)
+attache.url('a/b', 'large@640w')
+attache.embed('a/b', '50%')
+attache.url('a/b')
+// @ts-expect-error: no such preset
+attache.url('a/b', 'lrage')
+// @ts-expect-error: no such preset
+lazy.embed('a/b', 'lrage')
+// @ts-expect-error: no such preset
+attache.read('a/b', 'lrage')
+// @ts-expect-error: no such field
+attache.inputHtml({ field: fields.fotos })
+export const Input = ({ photos }: { photos: AttacheFile[] }) => (
+  <AttacheInput field={fields.photos} url="/files" defaultValue={photos} />
+)
 // Hosts may have different presets and fields.
 createAttache({
   'a.test': { PRESETS: presets, FIELDS: fields },

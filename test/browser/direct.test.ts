@@ -280,6 +280,28 @@ describe('direct uploads in Chromium', { needs: ['chromium', 'minio'], setUp }, 
     assert.equal(await app.page.evaluate('progress[0]'), 2 * app.puts()[0].bytes)
   })
 
+  test("a field's upload names the field in each call, and is not resumed for another field", async (context) => {
+    const app = await site(context, { host: { FIELDS: { films: {}, scans: {} } } })
+    const { release, reached } = holdParts(app)
+    await app.pick(LARGE)
+    const sent = app.send({ field: 'films' })
+    await reached()
+    app.atHost = () => ({ status: 401, headers: READABLE })
+    release({ cut: true })
+    assert.equal((await sent).error, 'unauthorized')
+    app.atHost = app.atBucket = undefined
+    for (const [field, first] of [
+      ['scans', 'start'],
+      ['films', 'parts'],
+    ]) {
+      app.page.requested.length = 0
+      assert.equal((await app.send({ field })).field, field)
+      const calls = app.page.requested.filter((line) => line.startsWith(`POST ${app.proxy.url}/direct/`))
+      assert.match(calls[0], new RegExp(`/direct/${first}`))
+      assert.ok(calls.every((line) => line.includes(`field=${field}`)))
+    }
+  })
+
   test('a saved handle resumes after a page load, and one of no use starts over', async (context) => {
     const app = await site(context)
     const { reached } = holdParts(app)

@@ -2,19 +2,41 @@ import assert from 'node:assert/strict'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { buildNext, NEXT_BIN, serve } from '../../adapters/frameworks'
-import { startBrowser } from '../../support/browser'
+import { picked, startBrowser } from '../../support/browser'
 import { installPacked } from '../../support/packed'
+import { photo } from '../../support/pictures'
 import { describe, eventually } from '../../support/suite'
 import { text } from './page'
 
 const APP = {
   'attache.js': `import { createAttache } from 'attache-kit'
+    import { defineFields } from 'attache-kit/client'
+    export const fields = defineFields({ avatar: { accept: 'picture/*', edit: { aspect: 1 } } })
+    const authorize = { upload: () => ({ subject: 'ann' }) }
+    export const withFields = createAttache(() => ({ '*': { SECRET_KEY: 'a secret for tests', FIELDS: fields } }), { basePath: '/own', authorize })
     export const database = (globalThis.database ??= { files: [] })
     export const attache = createAttache(() => ({ '*': { SECRET_KEY: 'a secret for tests' } }), { basePath: '/files' })`,
   'app/layout.js': 'export default ({ children }) => <html><body>{children}</body></html>',
   'app/files/[...path]/route.js': `import { toNext } from 'attache-kit/next'
     import { attache } from '../../../attache'
     export const { GET, PUT } = toNext(attache)`,
+  'app/own/[...path]/route.js': `import { toNext } from 'attache-kit/next'
+    import { withFields } from '../../../attache'
+    export const { GET, PUT } = toNext(withFields)`,
+  'app/profile/page.js': `import { AttacheInput } from 'attache-kit/react'
+    import { revalidatePath } from 'next/cache'
+    import { database, fields, withFields } from '../../attache'
+    export const dynamic = 'force-dynamic'
+    async function save(data) {
+      'use server'
+      const before = { avatar: database.avatar ?? null }
+      await withFields.save(data, { subject: 'ann', record: 'ann', before }, (files) => Object.assign(database, files))
+      revalidatePath('/profile')
+    }
+    export default () => <form action={save}>
+      <AttacheInput field={fields.avatar} url="/own" defaultValue={database.avatar} />
+      <button>Save</button><output>{database.avatar?.geometry}</output>
+    </form>`,
   'app/page.js': `import { AttacheInput } from 'attache-kit/react'
     import { revalidatePath } from 'next/cache'
     import { attache, database } from '../attache'
@@ -71,6 +93,14 @@ describe('the input in a built Next app', { needs: ['chromium'], setUp: startBro
     await shows('2.txt', '3.txt')
     await page.click('text=Save')
     await page.waitForSelector('output:text-is("2.txt 3.txt")')
+
+    // A server component gives the input a field, and gets a cut picture back from `save`.
+    await page.goto(`${origin}/profile`)
+    await page.setInputFiles('[type=file]', picked('me.jpg', await photo(400, 300)))
+    for (const name of ['Edit me.jpg', 'Done', 'Save']) await page.getByRole('button', { name, exact: true }).click()
+    await page.waitForSelector('output:text-is("300x300")')
+    await page.waitForFunction("document.querySelector('.attache-preview > img')?.naturalHeight === 128")
+    await shows('me.jpg')
     assert.deepEqual(page.problems, [])
   })
 })

@@ -48,13 +48,14 @@ function isOwnUpload(host: Host, path: string): boolean {
 }
 
 /** Lists old uploads in batches. The backup store is not listed: a file that is only there was backed up, so the app uses it. */
-async function* oldUploads(host: Host, before: number, tombstones: Tombstones): AsyncGenerator<OldFiles> {
+async function* oldUploads(host: Host, unsaved: UnsavedSweep, tombstones: Tombstones): AsyncGenerator<OldFiles> {
   let batch: OldFiles = new Map()
   // Never delete watermarks. No record refers to them, but presets need them.
   const watermarks = new Set([...host.presets.values()].map(({ transform }) => transform.watermark?.path))
   for await (const { path, lastModified } of host.store.list()) {
+    unsaved.noteStored(path)
     if (watermarks.has(path) || tombstones.hasCheaply(host, path)) continue
-    if (lastModified.getTime() <= before && isOwnUpload(host, path)) batch.set(path, lastModified.getTime())
+    if (lastModified.getTime() <= unsaved.before && isOwnUpload(host, path)) batch.set(path, lastModified.getTime())
     if (batch.size < BATCH) continue
     yield batch
     batch = new Map()
@@ -113,13 +114,13 @@ function timeOf({ olderThan = UNSAVED_LIFETIME_MS / 1000, keep }: SweepOptions):
 export async function sweep(host: Host, options: SweepOptions, { remove, tombstones }: Needs): Promise<SweepResult> {
   checkKeys('sweep', options, ['olderThan', 'keep', 'dryRun', 'host'])
   const { keep, dryRun } = options
-  const before = timeOf(options)
-  const unsaved = new UnsavedSweep(host, before, Boolean(dryRun))
+  const unsaved = new UnsavedSweep(host, timeOf(options), Boolean(dryRun))
   const result = await (keep
-    ? findUnused(oldUploads(host, before, tombstones), keep, unsaved)
+    ? findUnused(oldUploads(host, unsaved, tombstones), keep, unsaved)
     : findUnsaved(unsaved, (path) => tombstones.hasCheaply(host, path)))
   if (dryRun) return result
   for (let at = 0; at < result.deleted.length; at += BATCH) await remove(result.deleted.slice(at, at + BATCH))
   if (keep) await removeOrphanedSizes(host)
+  if (keep && result.complete && host.fields) await unsaved.removeLeftClaims()
   return result
 }

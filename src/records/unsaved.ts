@@ -1,5 +1,7 @@
 // Decides which of the fields' files a sweep may delete. The sweep and `save` compete for a file's one claim.
+import { fieldOf } from '../protocol/paths'
 import { hasCreateOnlyWrites } from '../storage/create-only'
+import { type FoundClaim, idOf } from '../storage/file-states'
 import type { Host } from '../storage/host'
 
 const HOUR_MS = 3_600_000
@@ -10,11 +12,12 @@ export const UNSAVED_LIFETIME_MS = 48 * HOUR_MS
 
 /** One sweep's decisions. `before` is the time of the newest upload that it may delete. */
 export class UnsavedSweep {
+  readonly #stored = new Set<number>()
   #mayRace: Promise<boolean> | undefined
 
   constructor(
     private readonly host: Host,
-    private readonly before: number,
+    readonly before: number,
     private readonly dryRun: boolean,
   ) {}
 
@@ -35,20 +38,43 @@ export class UnsavedSweep {
   }
 
   /** Whether to delete a field's file that the app does not use. With a recent claim, its record may be about to commit. */
-  async takeUnused(path: string, storedAt: number): Promise<boolean> {
-    const claim = await this.host.states.claimOf(path)
-    return claim ? claim.record === null || claim.writtenAt <= this.before : this.#take(path, storedAt)
+  takeUnused(path: string, storedAt: number): Promise<boolean> {
+    return this.#take(path, storedAt, (claim) => claim.writtenAt <= this.before)
   }
 
-  async #take(path: string, uploadedAt: number): Promise<boolean> {
+  /** Tells the sweep that the store has this file, so its claim needs no look. */
+  noteStored(path: string): void {
+    if (fieldOf(path)) this.#stored.add(shortId(idOf(path)))
+  }
+
+  /** Removes old claims of files that are in no store, which a crash can leave. Call it after a listing of all files. */
+  async removeLeftClaims(): Promise<void> {
+    const { states, store, backup } = this.host
+    for await (const path of states.claimedBefore(this.before, (id) => this.#stored.has(shortId(id)))) {
+      if (!(await store.head(path)) && !(await backup?.head(path))) await states.remove(path)
+    }
+  }
+
+  /** Gives the file's claim to the sweep, unless a record has a claim that `isOutdated` does not accept. */
+  async #take(
+    path: string,
+    uploadedAt: number,
+    isOutdated: (claim: FoundClaim) => boolean = () => false,
+  ): Promise<boolean> {
     const { states, store } = this.host
     if (!hasExpired(uploadedAt)) {
       // A `save` may want this file right now. Without create-only writes, both could believe that they have the claim.
       this.#mayRace ??= hasCreateOnlyWrites(store)
       if (!(await this.#mayRace)) return false
     }
-    return this.dryRun || (await states.claim({ v: 1, path, record: null }))?.record === null
+    const isFree = (found: FoundClaim | undefined): boolean => !found || found.record === null || isOutdated(found)
+    if (this.dryRun) return isFree(await states.claimOf(path))
+    const claim = await states.change(path, (found) => (isFree(found) ? { v: 1, path, record: null } : undefined))
+    return claim?.record === null
   }
 }
+
+/** A number takes less memory than a hash. If two files share one, a claim of no file merely stays. */
+const shortId = (id: string): number => Number.parseInt(id.slice(0, 7), 16)
 
 const hasExpired = (uploadedAt: number): boolean => uploadedAt <= Date.now() - UNSAVED_LIFETIME_MS

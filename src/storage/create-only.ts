@@ -1,5 +1,6 @@
 import { Conflict } from '../defog/errors'
-import { OWN_FOLDER, randomHex } from '../protocol/paths'
+import { randomHex } from '../protocol/paths'
+import { MARKERS_FOLDER } from './markers'
 import type { StoreFolder } from './store-folder'
 
 const ROUNDS = 3
@@ -11,7 +12,7 @@ const WRITERS = 4
  */
 export async function hasCreateOnlyWrites(store: StoreFolder): Promise<boolean> {
   for (let round = 0; round < ROUNDS; round++) {
-    const path = `${OWN_FOLDER}race-${randomHex(8)}`
+    const path = `${MARKERS_FOLDER}race-${randomHex(8)}`
     const write = (_: unknown, writer: number): Promise<void> => store.writeJson(path, writer, { ifVersion: null })
     const results = await Promise.allSettled(Array.from({ length: WRITERS }, write))
     await store.delete(path)

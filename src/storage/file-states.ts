@@ -2,11 +2,12 @@
 import { hash } from 'node:crypto'
 import { json } from 'node:stream/consumers'
 import { Conflict } from '../defog/errors'
-import { fieldOf, OWN_FOLDER } from '../protocol/paths'
+import { fieldOf, OWN_FOLDER, randomHex } from '../protocol/paths'
 import type { StoreFolder } from './store-folder'
 
 const UNSAVED = `${OWN_FOLDER}unsaved/`
 const CLAIMS = `${OWN_FOLDER}claims/`
+const MAX_TRIES = 8
 
 /** Written before a field's upload is stored, so that the sweep finds unsaved files without listing all files. */
 interface UnsavedMarker {
@@ -16,7 +17,7 @@ interface UnsavedMarker {
   owner: string
 }
 
-/** Says who has a file: a record, or the sweep. It is created only once, and it overrides an unsaved marker. */
+/** Says who has a file: a record, or the sweep. Every write of it is conditional, and it overrides an unsaved marker. */
 export interface Claim {
   v: 1
   path: string
@@ -29,11 +30,17 @@ export interface Claim {
   dropped?: true
 }
 
+export interface FoundClaim extends Claim {
+  writtenAt: number
+  /** It is undefined if only the backup store has the claim. */
+  version: string | undefined
+}
+
 /** A subject may be an e-mail address, so the store gets only its hash. No secret is used, because secrets rotate. */
 export const ownerOf = (subject: string): string => hash('sha256', `attache-owner\0${subject}`)
 
-/** Names come from the path, and not from the key, so they stay valid if the whole `REMOTE_DIR` is moved. */
-const nameOf = (path: string): string => hash('sha256', path)
+/** Names a file's records. It comes from the path, and not from the key, so it stays valid if the whole `REMOTE_DIR` is moved. */
+export const idOf = (path: string): string => hash('sha256', path)
 
 export class FileStates {
   constructor(
@@ -43,52 +50,77 @@ export class FileStates {
 
   markUnsaved(path: string, subject: string): Promise<void> {
     const marker: UnsavedMarker = { v: 1, path, owner: ownerOf(subject) }
-    return this.store.writeJson(UNSAVED + nameOf(path), marker)
+    return this.store.writeJson(UNSAVED + idOf(path), marker)
   }
 
   removeMarker(path: string): Promise<void> {
-    return this.store.delete(UNSAVED + nameOf(path))
+    return this.store.delete(UNSAVED + idOf(path))
   }
 
   /** The files that were marked as unsaved at or before this time. Some may have a claim by now. */
   async *markedBefore(time: number): AsyncGenerator<{ path: string; markedAt: number }> {
     for await (const { path: name, lastModified } of this.store.list(UNSAVED)) {
       const markedAt = lastModified.getTime()
-      const marker = markedAt <= time ? await this.#readMarker(name) : undefined
+      const marker = markedAt <= time ? await this.#readListed(UNSAVED, name) : undefined
       if (marker) yield { path: marker.path, markedAt }
     }
   }
 
-  /** Writes this claim unless the file has one. Gives the claim that holds, or undefined if that was removed meanwhile. */
-  claim(claim: Claim): Promise<Claim | undefined> {
-    return this.store.writeJsonOnce(CLAIMS + nameOf(claim.path), claim)
+  /**
+   * Claims a file for a record, unless it has a claim. Gives the claim that holds. If the record had it already, it is written
+   * again, so that a sweep which has just found the file unused leaves it alone.
+   */
+  async claim(claim: Claim): Promise<Claim | undefined> {
+    if (await this.#write(claim, null)) return claim
+    return this.change(claim.path, (found) =>
+      !found || (found.record === claim.record && !found.dropped) ? claim : undefined,
+    )
+  }
+
+  /**
+   * Replaces the file's claim with what `decide` gives, unless that is undefined. If another writer comes between, it decides
+   * again. Gives the claim that holds afterwards.
+   */
+  async change(path: string, decide: (found: FoundClaim | undefined) => Claim | undefined): Promise<Claim | undefined> {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const found = await this.claimOf(path)
+      const next = decide(found)
+      if (!next) return found
+      if (await this.#write(next, found?.version ?? null)) return next
+    }
+    throw new Conflict(path)
   }
 
   /** The file's claim, also if a lifecycle rule has left it only in the backup store. */
-  async claimOf(path: string): Promise<(Claim & { writtenAt: number }) | undefined> {
-    const name = CLAIMS + nameOf(path)
-    const found = (await this.store.read(name)) ?? (await this.backup?.read(name))
-    return found && { ...((await json(found.body)) as Claim), writtenAt: found.file.lastModified.getTime() }
+  async claimOf(path: string): Promise<FoundClaim | undefined> {
+    const name = CLAIMS + idOf(path)
+    const own = await this.store.read(name)
+    const found = own ?? (await this.backup?.read(name))
+    if (!found) return undefined
+    const writtenAt = found.file.lastModified.getTime()
+    return { ...((await json(found.body)) as Claim), writtenAt, version: own?.file.version }
   }
 
   /** Notes that `record` is dropping the file, if the claim is that record's. Gives the claim. */
-  async markDropped(path: string, record: string): Promise<Claim | undefined> {
-    const name = CLAIMS + nameOf(path)
-    const found = await this.store.read(name)
+  markDropped(path: string, record: string): Promise<Claim | undefined> {
     // A claim that only the backup store has is older than any receipt, so it needs no note.
-    if (!found) return this.backup?.readJson(name)
-    const claim = (await json(found.body)) as Claim
-    if (claim.record !== record || claim.dropped) return claim
-    // A conflict means that another save wrote the same note, or that the file is deleted.
-    await this.store.writeJson(name, { ...claim, dropped: true }, { ifVersion: found.file.version }).catch((error) => {
-      if (!(error instanceof Conflict)) throw error
-    })
-    return claim
+    return this.change(path, (found) =>
+      found?.version && found.record === record && !found.dropped ? { ...found, dropped: true } : undefined,
+    )
+  }
+
+  /** The paths of the claims that were written at or before this time, except those for which `skip` is true. */
+  async *claimedBefore(time: number, skip: (name: string) => boolean): AsyncGenerator<string> {
+    for await (const { path: name, lastModified } of this.store.list(CLAIMS)) {
+      if (lastModified.getTime() > time || skip(name.slice(CLAIMS.length))) continue
+      const claim = await this.#readListed(CLAIMS, name)
+      if (claim) yield claim.path
+    }
   }
 
   /** Whether a field's file is saved, and whose it is. Gives undefined if the store has neither a claim nor a marker. */
   async stateOf(path: string): Promise<{ isSaved: boolean; owner: string | undefined } | undefined> {
-    const name = nameOf(path)
+    const name = idOf(path)
     let claim = await this.store.readJson<Claim>(CLAIMS + name)
     if (!claim) {
       const marker = this.store.readJson<UnsavedMarker>(UNSAVED + name)
@@ -107,7 +139,7 @@ export class FileStates {
 
   /** Copies the file's claim to the backup store, where it lasts as long as the file. */
   async backUp(path: string): Promise<void> {
-    const name = CLAIMS + nameOf(path)
+    const name = CLAIMS + idOf(path)
     const claim = fieldOf(path) && (await this.store.readJson<Claim>(name))
     if (claim) await this.backup?.writeJson(name, claim)
   }
@@ -115,16 +147,29 @@ export class FileStates {
   /** Call this only once the file is in no store. The marker goes last, so that a sweep finishes what fails here. */
   async remove(path: string): Promise<void> {
     if (!fieldOf(path)) return
-    const name = CLAIMS + nameOf(path)
+    const name = CLAIMS + idOf(path)
     await Promise.all([this.store.delete(name), this.backup?.delete(name)])
     await this.removeMarker(path)
   }
 
-  /** Passes over a marker that is damaged, or that names another file, so that it cannot stop or mislead a sweep. */
-  async #readMarker(name: string): Promise<UnsavedMarker | undefined> {
-    const marker = await this.store.readJson<UnsavedMarker>(name).catch((error: unknown) => {
+  /** Gives false if the claim's version is not `ifVersion`. */
+  async #write({ path, record, owner, source, dropped }: Claim, ifVersion: string | null): Promise<boolean> {
+    // On S3 the version follows from the content, so each write differs by a random text.
+    const stored = { v: 1, path, record, owner, source, dropped, nonce: randomHex(6) }
+    try {
+      await this.store.writeJson(CLAIMS + idOf(path), stored, { ifVersion })
+      return true
+    } catch (error) {
+      if (error instanceof Conflict) return false
+      throw error
+    }
+  }
+
+  /** Passes over a record that is damaged, or that names another file, so that it cannot stop or mislead a sweep. */
+  async #readListed(folder: string, name: string): Promise<{ path: string } | undefined> {
+    const record = await this.store.readJson<{ path: string }>(name).catch((error: unknown) => {
       if (!(error instanceof SyntaxError)) throw error
     })
-    return typeof marker?.path === 'string' && UNSAVED + nameOf(marker.path) === name ? marker : undefined
+    return typeof record?.path === 'string' && folder + idOf(record.path) === name ? record : undefined
   }
 }

@@ -4,7 +4,8 @@ import { OWN_FOLDER } from '../protocol/paths'
 import { eachDespiteFailures } from '../util/despite-failures'
 import type { StoreFolder } from './store-folder'
 
-const FOLDER = `${OWN_FOLDER}deleted/`
+/** Whatever is put in this folder is removed after a day. */
+export const MARKERS_FOLDER = `${OWN_FOLDER}deleted/`
 export const MARKER_LIFETIME_MS = 24 * 3_600_000
 
 /** The hash of a file's key, which names the file's marker, open writes, stored sizes and staging folder. */
@@ -31,13 +32,13 @@ export class DeleteMarkers {
 
   /** Removes markers that are over a day old, except those of the files whose hashes are in `needed`. */
   removeExpired(needed: ReadonlySet<string>): Promise<void> {
-    return eachDespiteFailures(this.store.list(FOLDER), async ({ path, lastModified }) => {
+    return eachDespiteFailures(this.store.list(MARKERS_FOLDER), async ({ path, lastModified }) => {
       const hasExpired = lastModified.getTime() <= Date.now() - MARKER_LIFETIME_MS
-      if (hasExpired && !needed.has(path.slice(FOLDER.length))) await this.store.delete(path)
+      if (hasExpired && !needed.has(path.slice(MARKERS_FOLDER.length))) await this.store.delete(path)
     })
   }
 
   #pathOf(path: string): string {
-    return FOLDER + hashOf(this.store, path)
+    return MARKERS_FOLDER + hashOf(this.store, path)
   }
 }

@@ -106,6 +106,24 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
   })
 
+  test('a spare file that is saved after all, while a sweep with keep runs, stays', async () => {
+    const { attache, add, save, status } = app()
+    const cv = await add('cv')
+    await assert.rejects(attache.save({ cv }, { subject: 'ann', record: 'r/1', before: { cv: null } }, assert.fail))
+    const olderThan = new Date()
+    await eventually(() => assert.ok(Date.now() > olderThan.getTime()))
+    const keep = () => save({ cv }).then(() => [])
+    assert.deepEqual([(await attache.sweep({ olderThan, keep })).deleted, await status(cv.path)], [[], 200])
+  })
+
+  test('with keep, it removes a claim whose file is in no store', async () => {
+    const { attache, saved, store } = app()
+    const [gone, file] = [await saved('cv'), await saved('notes')]
+    await store.delete(gone.path)
+    await attache.sweep({ ...now(), keep: (paths) => paths })
+    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
+  })
+
   test('without create-only writes, it takes only files that no save can want', async () => {
     const base = memoryStore()
     const STORE = {

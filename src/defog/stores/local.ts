@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { type BigIntStats, renameSync, statSync } from 'node:fs'
+import { type BigIntStats, linkSync, renameSync, statSync, unlinkSync } from 'node:fs'
 import { lstat, mkdir, open, opendir, readdir, rm, rmdir, stat, unlink } from 'node:fs/promises'
 import { dirname, join, relative, resolve, sep } from 'node:path'
 import { Readable } from 'node:stream'
@@ -79,7 +79,8 @@ export function localStore({ localRoot }: LocalStoreOptions): Store {
         // These calls are synchronous, to keep the time between the version check and the rename short.
         const now = ifVersion !== undefined && statSync(path, { bigint: true, throwIfNoEntry: false })
         if (now !== false && (recordOf(key, now)?.version ?? null) !== ifVersion) throw new Conflict(key)
-        renameSync(from, path)
+        if (ifVersion === null) createFrom(from, path, key)
+        else renameSync(from, path)
         break
       } catch (error) {
         // Try again if the folder is missing: a delete may just have removed it because it was empty.
@@ -168,6 +169,19 @@ export function localStore({ localRoot }: LocalStoreOptions): Store {
       yield* listing(prefix, () => walk(folder, prefix))
     },
   }
+}
+
+/** Moves a file to a path that must be free. Unlike a rename, a link fails if another process has just taken the path. */
+function createFrom(from: string, path: string, key: string): void {
+  try {
+    linkSync(from, path)
+  } catch (error) {
+    if (errnoOf(error) === 'EEXIST') throw new Conflict(key)
+    // Some file systems, such as FAT and mounted buckets, have no links.
+    renameSync(from, path)
+    return
+  }
+  unlinkSync(from)
 }
 
 /** Moves a character into Unicode's private use area, or back. */

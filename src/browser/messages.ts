@@ -59,7 +59,7 @@ function keyOf(error: unknown): Key {
   const { code, status, details } = known
   if (details?.reason) return 'upload_refused'
   if (details?.damaged) return 'damaged'
-  if (details && 'paramsFailed' in details) return 'params_failed'
+  if (details?.paramsFailed) return 'params_failed'
   // A proxy replied, so the visitor's own connection works.
   if (details?.proxy && (status > 500 || status === 429)) return 'busy'
   return SAME_AS[code] ?? (Object.hasOwn(MESSAGES, code) ? (code as Key) : 'failed')

@@ -67,6 +67,8 @@ export interface ErrorDetails {
   reason?: string
   /** The app's `onUpload` hook crashed, and so neither accepted nor refused the file. */
   hookFailed?: true
+  /** The app's `params` function failed, for a reason that the browser cannot tell. */
+  paramsFailed?: true
   /** The reply came from a proxy or another server, and not from attache. */
   proxy?: true
 }

@@ -12,6 +12,7 @@ export const UNSAVED_LIFETIME_MS = 48 * HOUR_MS
 
 /** One sweep's decisions. `before` is the time of the newest upload that it may delete. */
 export class UnsavedSweep {
+  readonly #startedAt = Date.now()
   readonly #stored = new Set<number>()
   #mayRace: Promise<boolean> | undefined
 
@@ -39,7 +40,7 @@ export class UnsavedSweep {
 
   /** Whether to delete a field's file that the app does not use. With a recent claim, its record may be about to commit. */
   takeUnused(path: string, storedAt: number): Promise<boolean> {
-    return this.#take(path, storedAt, (claim) => claim.writtenAt <= this.before)
+    return this.#take(path, storedAt, (claim) => claim.writtenAt <= Math.min(this.before, this.#startedAt - 1))
   }
 
   /** Tells the sweep that the store has this file, so its claim needs no look. */

@@ -57,7 +57,8 @@ describe('the sweep of unsaved uploads', {}, (test) => {
         const [sweeper, { add, save, status }] = [app({ STORE: watched(STORE) }), app({ STORE })]
         const receipt = await add('cv')
         const held = gate()
-        sweeper.store.before = (method, key) => method === 'write' && key.includes(`/${stop}/`) && held.wait()
+        sweeper.store.before = (method, key) =>
+          method === 'write' && new RegExp(`/${stop}/\\w{64}`).test(key) && held.wait()
         const sweeping = sweeper.attache.sweep({ ...now(), keep })
         await held.reached
         const result = await save({ cv: receipt })
@@ -97,6 +98,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     await assert.rejects(
       attache.save({ cv: spare }, { subject: 'ann', record: 'r/1', before: { cv: null } }, assert.fail),
     )
+    later(1000)
     assert.deepEqual((await attache.sweep(now())).deleted, [])
     assert.deepEqual(await attache.sweep({ ...now(), keep: () => [file.path] }), {
       deleted: [spare.path],

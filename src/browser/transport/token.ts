@@ -19,7 +19,7 @@ function meaningOfFailure(cause?: unknown): AttacheError {
   if (cause instanceof TypeError && OUTAGE.test(cause.message)) return networkError(cause)
   const { response, status = response?.status } = Object(cause)
   const code = status === 401 ? 'unauthorized' : status === 403 ? 'forbidden' : 'busy'
-  const details = (code === 'busy' && !(status >= 500) ? { paramsFailed: true } : {}) as ErrorDetails
+  const details: ErrorDetails = code === 'busy' && !(status >= 500) ? { paramsFailed: true } : {}
   return new AttacheError(code, 'The params function gave no token.', { cause, details })
 }
 

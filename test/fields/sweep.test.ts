@@ -57,7 +57,8 @@ describe('the sweep of unsaved uploads', {}, (test) => {
         const [sweeper, { add, save, status }] = [app({ STORE: watched(STORE) }), app({ STORE })]
         const receipt = await add('cv')
         const held = gate()
-        sweeper.store.before = (method, key) => method === 'write' && key.includes(`/${stop}/`) && held.wait()
+        sweeper.store.before = (method, key) =>
+          method === 'write' && new RegExp(`/${stop}/\\w{64}`).test(key) && held.wait()
         const sweeping = sweeper.attache.sweep({ ...now(), keep })
         await held.reached
         const result = await save({ cv: receipt })
@@ -97,12 +98,31 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     await assert.rejects(
       attache.save({ cv: spare }, { subject: 'ann', record: 'r/1', before: { cv: null } }, assert.fail),
     )
+    later(1000)
     assert.deepEqual((await attache.sweep(now())).deleted, [])
     assert.deepEqual(await attache.sweep({ ...now(), keep: () => [file.path] }), {
       deleted: [spare.path],
       kept: 1,
       complete: true,
     })
+    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
+  })
+
+  test('a spare file that is saved after all, while a sweep with keep runs, stays', async () => {
+    const { attache, add, save, status } = app()
+    const cv = await add('cv')
+    await assert.rejects(attache.save({ cv }, { subject: 'ann', record: 'r/1', before: { cv: null } }, assert.fail))
+    const olderThan = new Date()
+    await eventually(() => assert.ok(Date.now() > olderThan.getTime()))
+    const keep = () => save({ cv }).then(() => [])
+    assert.deepEqual([(await attache.sweep({ olderThan, keep })).deleted, await status(cv.path)], [[], 200])
+  })
+
+  test('with keep, it removes a claim whose file is in no store', async () => {
+    const { attache, saved, store } = app()
+    const [gone, file] = [await saved('cv'), await saved('notes')]
+    await store.delete(gone.path)
+    await attache.sweep({ ...now(), keep: (paths) => paths })
     assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
   })
 

@@ -36,6 +36,8 @@ function claim(name, text) {
 
 const INSTANCE = claim('frameworks', '// attache.js')
 const PRESETS = claim('presets', '// presets.js')
+// test/examples/readme.test.ts runs this one.
+claim('README', '// server.mjs')
 // test/browser/uppy.test.ts runs this one.
 claim('uppy', 'new Uppy(')
 // test/serverless builds and runs these.
@@ -218,20 +220,10 @@ describe('docs: servers', {}, (test) => {
           route[request.method](request, { params: Promise.resolve({ path: new URL(request.url).pathname.split('/').slice(2) }) })`),
       { 'app/files/[...path]/route.js': claim('nextjs', 'toNext(') },
     ],
-    README: [claim('README', 'toExpress(')],
   }
   for (const [name, [code, files]] of Object.entries(servers)) {
     test(`${name} takes a photo and serves a size`, async () => void (await assertServes(await start(code, files))))
   }
-
-  test("the README's tokens carry the user, whom verify then checks", async () => {
-    const login = "const app = express().use((req, res, next) => { req.user = { id: 'ann' }; next() })"
-    const { origin } = await start(servers.README[0].replace('const app = express()', login))
-    const params = new URLSearchParams(await (await fetch(`${origin}/sign`)).json())
-    const response = await fetch(`${origin}/files/upload?${params}`, { method: 'PUT', body: await photo() })
-    assert.equal((await response.json()).subject, 'ann')
-    assert.match(read('README.md'), /attache\.verify\(receipt, \{ subject/)
-  })
 
   const fastify = claim('frameworks', 'Fastify(')
   test('Fastify does, and still parses for its own routes', async () => {

@@ -1,25 +1,58 @@
 import { createAttache } from 'attache-kit'
 import { toBun } from 'attache-kit/bun'
+import { defineFields, definePresets } from 'attache-kit/client'
 
-// The secret is in .env. It must outlast a restart, or every token and receipt in an open form is refused.
-const attache = createAttache({ '*': { SECRET_KEY: process.env.SECRET_KEY } }, { basePath: '/files' })
-const gallery = new Map() // stands in for your database: by path, since a form can be sent twice
+const userOf = (_request) => 'demo' // stands in for your login: here, everyone is the same user
+let album = { version: 0, photos: [] } // stands in for your database
+class Conflict extends Error {}
+
+const presets = definePresets({ tile: { geometry: '200x200#' } })
+const fields = defineFields({ photos: { accept: 'picture/*', maxBytes: '20MB', maxFiles: 24, presets: ['tile'] } })
+const attache = createAttache(
+  // The secret is in .env. It must stay the same after a restart, or the uploads in an open form are refused.
+  { '*': { SECRET_KEY: process.env.SECRET_KEY, PRESETS: presets, FIELDS: fields } },
+  { basePath: '/files', authorize: { upload: ({ request }) => ({ subject: userOf(request) }) } },
+)
+
 const { outputs } = await Bun.build({ entrypoints: [Bun.resolveSync('attache-kit/browser', import.meta.dir)] })
 const script = await outputs[0].text()
 
-const page = () => `<!doctype html>
-<html lang="en"><meta name="viewport" content="width=device-width"><title>attache-kit with Bun</title>
-<body style="max-width: 42rem; margin: 2rem auto; padding: 0 1rem; font-family: system-ui">
-<form method="post">
-  <label for="photos">Files</label> ${attache.inputHtml({ id: 'photos', name: 'photos', multiple: true })}
-  <button>Save</button>
-</form>
-<p id="gallery">${[...gallery.values()].map((file) => attache.embed(file, '200x200#')).join(' ')}</p>
-<script type="module">
-  import { enhanceFileInput } from '/browser.js'
-  const params = () => fetch('/sign').then((response) => response.json())
-  enhanceFileInput(document.querySelector('#photos'), { params })
-</script>`
+function page(problems = []) {
+  const tiles = album.photos.map((photo, index) => attache.embed(photo, 'tile', { alt: `Your photo ${index + 1}` }))
+  const html = `<!doctype html>
+    <html lang="en"><meta name="viewport" content="width=device-width"><title>Your album</title>
+    <meta name="color-scheme" content="light dark">
+    <body style="max-width: 42rem; margin: 2rem auto; padding: 0 1rem; font-family: system-ui">
+    ${problems.map(({ message }) => `<p role="alert">${Bun.escapeHTML(message)}</p>`).join('')}
+    <form method="post">
+      <label for="photos">Photos</label>
+      ${attache.inputHtml({ id: 'photos', field: fields.photos, defaultValue: album.photos })}
+      <p><button style="min-height: 44px; padding: 0 1.5rem; font: inherit">Save</button></p>
+    </form>
+    <p id="gallery">${tiles.join(' ')}</p>
+    <script type="module">
+      import { enhanceFileInput } from '/browser.js'
+      enhanceFileInput(document.querySelector('#photos'))
+    </script>`
+  return new Response(html, { headers: { 'Content-Type': 'text/html; charset=utf-8' } })
+}
+
+async function save(request) {
+  const form = await request.formData()
+  const { version, photos } = album
+  try {
+    const options = { subject: userOf(request), record: 'album/1', before: { photos } }
+    const { problems } = await attache.save(form, options, (files) => {
+      if (album.version !== version) throw new Conflict()
+      album = { ...files, version: version + 1 }
+    })
+    return problems.length > 0 ? page(problems) : Response.redirect('/', 303)
+  } catch (error) {
+    if (!(error instanceof Conflict)) throw error
+    // Another request changed the record during this save. A 307 makes the browser send the form again, which is safe.
+    return Response.redirect('/', 307)
+  }
+}
 
 const server = Bun.serve({
   port: process.env.PORT ?? 3000,
@@ -28,15 +61,7 @@ const server = Bun.serve({
   ...toBun(attache), // takes the paths that no route does
   routes: {
     '/browser.js': new Response(script, { headers: { 'Content-Type': 'text/javascript' } }),
-    '/sign': () => Response.json(attache.signParams()), // in a real app, behind your login
-    '/': {
-      GET: () => new Response(page(), { headers: { 'Content-Type': 'text/html; charset=utf-8' } }),
-      async POST(request) {
-        const form = await request.formData()
-        for (const file of attache.verifyAll(form.getAll('photos'))) gallery.set(file.path, file)
-        return Response.redirect('/', 303)
-      },
-    },
+    '/': { GET: () => page(), POST: save },
   },
 })
 console.log(server.url.href)

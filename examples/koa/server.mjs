@@ -1,43 +1,61 @@
 import { readFile } from 'node:fs/promises'
 import { bodyParser } from '@koa/bodyparser'
-import { createAttache } from 'attache-kit'
 import { toKoa } from 'attache-kit/koa'
 import Koa from 'koa'
+import { attache } from './attache.mjs'
+import { albumPage, gallery, loginPage } from './pages.mjs'
 
-// The secret is in .env. It must outlast a restart, or every token and receipt in an open form is refused.
-const attache = createAttache({ '*': { SECRET_KEY: process.env.SECRET_KEY } }, { basePath: '/files' })
-const gallery = new Map() // stands in for your database: by path, since a form can be sent twice
+// Stands in for your database. The records are in memory, so a restart empties them.
+const albums = new Map()
+const albumOf = (user) => albums.get(user) ?? { version: 0, photos: [] }
+class Conflict extends Error {}
 
-const page = () => `<!doctype html>
-<html lang="en"><meta name="viewport" content="width=device-width"><title>attache-kit with Koa</title>
-<body style="max-width: 42rem; margin: 2rem auto; padding: 0 1rem; font-family: system-ui">
-<form method="post">
-  <label for="photos">Files</label> ${attache.inputHtml({ id: 'photos', name: 'photos', multiple: true, maxFiles: 50 })}
-  <button>Save</button>
-</form>
-<p id="gallery">${[...gallery.values()].map((file) => attache.embed(file, '200x200#')).join(' ')}</p>
-<script type="module">
-  import { enhanceFileInput } from '/attache-kit/browser.js'
-  const params = () => fetch('/sign').then((response) => response.json())
-  enhanceFileInput(document.querySelector('#photos'), { params })
-</script>`
+async function saveAlbum(ctx) {
+  const { user } = ctx.state
+  const { version, photos } = albumOf(user)
+  try {
+    const options = { subject: user, record: `album/${user}`, before: { photos } }
+    const { files, problems } = await attache.save(ctx.request.body, options, (files) => {
+      if (albumOf(user).version !== version) throw new Conflict()
+      albums.set(user, { ...files, version: version + 1 })
+    })
+    ctx.body = { files, problems, galleryHtml: gallery(files.photos) }
+  } catch (error) {
+    if (!(error instanceof Conflict)) throw error
+    // Another request changed the record during this save. A 307 makes the browser send the form again, which is safe.
+    ctx.status = 307
+    ctx.redirect('/')
+  }
+}
+
+/** Serves `public` and attache's browser code. A larger app would use koa-static. */
+async function staticFiles(ctx, next) {
+  const [, isAttache, name, type] = /^\/(attache-kit\/)?([\w-]+\.(js|css))$/.exec(ctx.path) ?? []
+  if (!name) return next()
+  ctx.body = await readFile(`${isAttache ? 'node_modules/attache-kit/dist' : 'public'}/${name}`).catch(() =>
+    ctx.throw(404),
+  )
+  ctx.type = type
+}
 
 const app = new Koa()
-app.use(toKoa(attache)) // before any body parser
+// Stands in for your login. Do not copy it: here, anyone can be anyone.
+app.use((ctx, next) => {
+  ctx.state.user = ctx.cookies.get('user')
+  return next()
+})
+app.use(toKoa(attache)) // after the login, and before any body parser
+app.use(staticFiles)
 app.use(bodyParser())
 app.use(async (ctx) => {
-  const script = /^\/attache-kit\/([\w-]+\.js)$/.exec(ctx.path)?.[1]
-  if (script) {
-    ctx.type = 'js'
-    ctx.body = await readFile(new URL(script, import.meta.resolve('attache-kit/browser')))
-  } else if (ctx.path === '/sign') {
-    ctx.body = attache.signParams() // in a real app, behind your login
-  } else if (ctx.method === 'POST') {
-    for (const file of attache.verifyAll(ctx.request.body.photos)) gallery.set(file.path, file)
+  if (ctx.path === '/login' && ctx.method === 'POST') {
+    ctx.cookies.set('user', ctx.request.body.user, { sameSite: 'lax' })
     ctx.redirect('/')
-  } else {
-    ctx.body = page()
-  }
+  } else if (ctx.path === '/login') ctx.body = loginPage()
+  else if (ctx.path !== '/') ctx.throw(404)
+  else if (!ctx.state.user) ctx.redirect('/login')
+  else if (ctx.method === 'POST') await saveAlbum(ctx)
+  else ctx.body = albumPage(albumOf(ctx.state.user))
 })
 
 const { PORT = 3000, HOST = '127.0.0.1' } = process.env

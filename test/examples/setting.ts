@@ -46,7 +46,7 @@ export async function start(
     launch(command, args, { cwd, env: { ...env, ...changes, PORT: new URL(server.origin).port } })
     await eventually(() => fetch(server.origin), 60)
   }
-  return { origin: server.origin, restart }
+  return { origin: server.origin, restart, stop: () => server.stop() }
 }
 
 /** The receipts that the form would post. */

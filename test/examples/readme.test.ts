@@ -42,7 +42,7 @@ describe("the README's app, in Chromium", { needs: ['chromium'], setUp: startBro
       )
       await assertPosts(tab, names)
     }
-    const save = (tab) => Promise.all([tab.waitForEvent('load'), tab.click('text=Save')])
+    const save = (tab) => Promise.all([tab.waitForEvent('load'), tab.click('form > button')])
     const names = Array.from({ length: 11 }, (_, at) => `${at}.jpg`)
     await add(page, names)
     await add(older, ['last.jpg', HOSTILE])

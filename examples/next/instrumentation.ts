@@ -1,7 +1,4 @@
 /** Next calls this once, as the server starts. */
 export async function register(): Promise<void> {
-  if (process.env.NEXT_RUNTIME === 'nodejs') {
-    await (await import('./lib/seed')).seed()
-    ;(await import('./lib/sweep')).startSweeping()
-  }
+  if (process.env.NEXT_RUNTIME === 'nodejs') await (await import('./lib/seed')).seed()
 }

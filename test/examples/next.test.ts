@@ -1,75 +1,120 @@
 import assert from 'node:assert/strict'
-import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { createClient } from '@libsql/client'
 import { buildNext, NEXT_BIN } from '../adapters/frameworks'
 import { picked, progressShows, startBrowser, throttle } from '../support/browser'
 import { assertNear, assertQuarters, bytesOf, colourAt, GREEN, photo, sizeOf, YELLOW } from '../support/pictures'
-import { describe, eventually, ROOT, tempDir } from '../support/suite'
-import {
-  addPhotos,
-  assertGallery,
-  assertNoShift,
-  assertPosts,
-  DESKTOP,
-  fieldsOf,
-  HOSTILE,
-  hold,
-  install,
-  PHONE,
-  remove,
-  start,
-  statusOf,
-} from './setting'
+import { after, describe, eventually, filesIn, ROOT, tempDir } from '../support/suite'
+import { assertGallery, assertNoShift, DESKTOP, HOSTILE, hold, install, PHONE, remove, start } from './setting'
 
-const serve = (cwd, env?) => start(cwd, { DATA_DIR: tempDir(), ...env }, `node ${NEXT_BIN} start -H 127.0.0.1`)
+const VIDEO = picked('fan.mp4', readFileSync(join(ROOT, 'examples/next/samples/fan.mp4')), 'video/mp4')
+const pdf = (name) => picked(name, Buffer.from(`%PDF-1.4\n% ${name}\n%%EOF\n`), 'application/pdf')
+const numbered = (prefix, length) => Array.from({ length }, (_, at) => `${prefix}${at}.jpg`)
 
 async function setUp() {
-  const cwd = install('next')
+  const [cwd, DATA_DIR] = [install('next'), tempDir()]
   // The quick build of the package has no types. `npm run check:package` checks the example's.
   writeFileSync(join(cwd, 'next.config.mjs'), 'export default { typescript: { ignoreBuildErrors: true } }')
   await buildNext(cwd)
-  const [{ newPage }, { origin }] = [await startBrowser(), await serve(cwd)]
+  const { newPage } = await startBrowser()
+  const { origin, restart } = await start(cwd, { DATA_DIR }, `node ${NEXT_BIN} start -H 127.0.0.1`)
+  const database = createClient({ url: `file:${DATA_DIR}/market.db`, timeout: 5000 })
+  after(() => database.close())
 
-  async function open(url, viewport = DESKTOP) {
+  /** A page of a seller, or with `null`, of a visitor. */
+  async function pageOf(seller = 'corner', viewport = DESKTOP) {
     const page = await newPage({ viewport })
-    await page.goto(new URL(url, origin).href, { waitUntil: 'networkidle' })
+    if (seller) await page.context().addCookies([{ name: 'seller', value: seller, url: origin }])
     return page
   }
 
-  /** The form of a listing of its own, saved with these photos if there are any. */
-  async function sell(names = [], at = origin) {
-    const page = await open(`${at}/sell`)
+  async function open(url, seller?) {
+    const page = await pageOf(seller)
+    await page.goto(new URL(url, origin).href)
+    await inputsAreReady(page)
+    return page
+  }
+
+  /** The form of a new listing, saved with these photos if there are any. */
+  async function sell(names = [], seller?) {
+    const page = await open('/login', seller)
+    await page.getByRole('button', { name: 'Sell' }).click()
     await page.fill('[name=title]', 'A kite')
     await page.fill('[name=price]', '12')
+    await inputsAreReady(page)
     if (names.length) await addPhotos(page, ...names).then(() => save(page))
     return page
   }
 
   /** The listing's own page, in another tab. */
-  async function view(form) {
-    const page = await newPage({ viewport: DESKTOP })
-    await page.goto(form.url().replace(/\/edit$/, ''))
-    return page
-  }
-  return { cwd, origin, newPage, open, sell, view }
+  const view = (form, seller?) => open(form.url().replace(/\/edit$/, ''), seller)
+
+  const statusOf = async ({ path }, size = 'thumb') =>
+    (await fetch(`${origin}/files/view/${path.replace(/[^/]+$/, `${encodeURIComponent(size)}/$&`)}`)).status
+  const isStored = ({ path }) => filesIn(join(DATA_DIR, 'files')).includes(path)
+  return { origin, restart, database, pageOf, open, sell, view, statusOf, isStored }
 }
 
+const inputsAreReady = (page) => page.waitForSelector('.attache:not([data-ready])', { state: 'detached' })
 const isSave = (request) => 'next-action' in request.headers() && /multipart/.test(request.headers()['content-type'])
 const clickSave = (page) => page.getByRole('button', { name: 'Save', exact: true }).click()
-const noticeOf = (page) => page.locator('#notice:not(:empty)').innerText()
+const idOf = (form) => form.url().split('/').at(-2)
+
+/** What the user sees of the notice, once a save has ended. */
+const noticeOf = async (page) => {
+  await page.waitForSelector('#notice p', { state: 'attached' })
+  return page.innerText('#notice')
+}
 
 async function save(page) {
   await Promise.all([page.waitForResponse((response) => isSave(response.request())), clickSave(page)])
   return noticeOf(page)
 }
 
+/** The files that the form would post. */
+const fieldsOf = async (page, name = 'photos') =>
+  (await page.evaluate(`new FormData(document.querySelector('form.editor')).getAll('${name}')`))
+    .map((json) => JSON.parse(json))
+    .filter(({ path }) => path)
+
+const namesIn = async (page, field?) => (await fieldsOf(page, field)).map(({ path }) => basename(path))
+const assertPosts = (page, names, field?) => eventually(async () => assert.deepEqual(await namesIn(page, field), names))
+
+/** Picks small photos, and waits for their receipts. */
+async function addPhotos(page, ...names) {
+  const [before, bytes] = [await namesIn(page), await photo(160, 120)]
+  await page.setInputFiles(
+    '#photos',
+    names.map((name) => picked(name, bytes)),
+  )
+  await assertPosts(page, [...before, ...names])
+}
+
+/** Picks a file for a field of one file, and gives its receipt. */
+async function pick(form, field, file) {
+  await form.setInputFiles(`#${field}`, file)
+  await assertPosts(form, [file.name], field)
+  return (await fieldsOf(form, field))[0]
+}
+
+/** Makes the form post a file that its input does not list. */
+const alsoPost = (form, file) =>
+  form.$eval(
+    'form.editor',
+    (element, json) => element.addEventListener('formdata', ({ formData }) => formData.append('photos', json)),
+    JSON.stringify(file),
+  )
+
 const shownBy = async (page, selector) =>
   bytesOf(await fetch(await page.$eval(selector, (img) => img.decode().then(() => img.currentSrc))))
 
 describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg'], setUp }, (test) => {
-  test('a first start shows a full shop, a face as the avatar, and a video with its poster', async ({ open }) => {
+  test('a first start shows a full shop, a cropped avatar, and a video with its poster', async ({ open }) => {
     const home = await open('/')
-    const loaded = await home.$$eval('.tiles img', (images) => images.map((img) => img.naturalWidth > 0))
+    const loaded = await home.$$eval('.tiles img', (images) =>
+      Promise.all(images.map((img) => img.decode().then(() => true))),
+    )
     assert.deepEqual(loaded, Array(8).fill(true))
     // The middle of that photo is hills, and its face is at the edge.
     assertNear(await colourAt(await shownBy(home, '.avatar img'), 0.5, 0.5), [225, 175, 140], 45)
@@ -96,8 +141,9 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
       picked('b.jpg', await photo(300, 500)),
     ])
     await progressShows(form)
+    assert.equal(await form.innerText('.actions'), 'Save\nUploading…')
     await clickSave(form)
-    await form.waitForSelector('text=will be sent when')
+    await form.waitForSelector('.actions >> text=as soon as the uploads finish')
     await unthrottle()
     assert.equal(await noticeOf(form), 'Saved.')
 
@@ -111,8 +157,9 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     assert.deepEqual([await sizeOf(tile), (await colourAt(tile, 0.5, 0.05))[3]], ['280x280', 0])
 
     const url = origin + (await page.getAttribute('.large img', 'src'))
-    for (const size of ['original', '1600x1200', 'tile@1280w', 'thumb@1280w'])
+    for (const size of ['original', '1600x1200', 'tile@1280w', 'thumb@1280w', 'avatar', '128%3E'])
       assert.equal((await fetch(url.replace('/large/', `/${size}/`))).status, 415, size)
+    assert.equal((await fetch(`${url.replace('/large/', '/1280%3E/').split('?')[0]}?preview`)).status, 404)
     assert.deepEqual([...form.problems, ...page.problems], [])
   })
 
@@ -122,7 +169,7 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     await assertPosts(form, ['first.jpg', 'wide.jpg'])
     await form.getByRole('button', { name: 'Move wide.jpg', exact: true }).press('Home')
     await save(form)
-    // Of a saved photo, which the editor has to fetch from a host that serves only presets.
+    // Of a saved photo, which the editor has to fetch although its field serves only presets.
     await form.reload({ waitUntil: 'networkidle' })
     await form.getByRole('button', { name: 'Edit wide.jpg' }).click()
     const stage = form.locator('.attache-editor-stage')
@@ -135,21 +182,7 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     assertNear(await colourAt(await shownBy(page, '#gallery img'), 0.2, 0.2), GREEN, 25)
   })
 
-  test('22 photos are saved in order, and once after a double click', async ({ sell, view, open }) => {
-    const form = await sell()
-    await form.fill('[name=title]', 'Many')
-    const names = Array.from({ length: 22 }, (_, at) => `${at}.jpg`)
-    await addPhotos(form, ...names)
-    await form.getByRole('button', { name: 'Save', exact: true }).dblclick()
-    assert.equal(await noticeOf(form), 'Saved.')
-    await assertGallery(await view(form), names)
-    assert.equal(await (await open('/')).getByText('Many').count(), 1)
-  })
-
-  test('a photo that is picked while a Save is in flight stays, and one that is removed stays removed', async ({
-    sell,
-    view,
-  }) => {
+  test('what is typed, picked or removed during a save stays so, and is not called saved', async ({ sell, view }) => {
     const form = await sell(['kept.jpg', 'removed.jpg'])
     await addPhotos(form, 'sent.jpg', 'sent-and-removed.jpg')
     const release = await hold(form, isSave)
@@ -157,16 +190,22 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     await remove(form, 'removed.jpg')
     await remove(form, 'sent-and-removed.jpg')
     await form.setInputFiles('#photos', picked('late.jpg', await photo()))
+    await form.fill('[name=title]', 'A kit')
+    await form.fill('[name=description]', 'Typed late')
+    await form.keyboard.press('Home')
     release()
-    assert.equal(await noticeOf(form), 'Saved.')
+    assert.equal(await noticeOf(form), '')
+    await form.keyboard.type('> ')
     await assertGallery(await view(form), ['kept.jpg', 'removed.jpg', 'sent.jpg', 'sent-and-removed.jpg'])
     await assertPosts(form, ['kept.jpg', 'sent.jpg', 'late.jpg'])
     assert.equal(await save(form), 'Saved.')
-    await assertGallery(await view(form), ['kept.jpg', 'sent.jpg', 'late.jpg'])
+    const page = await view(form)
+    await assertGallery(page, ['kept.jpg', 'sent.jpg', 'late.jpg'])
+    assert.deepEqual([await page.innerText('h1'), await page.innerText('.description')], ['A kit', '> Typed late'])
   })
 
-  test('a photo that is picked before the script has loaded is kept', async ({ sell, view, newPage }) => {
-    const [url, form] = [(await sell(['saved.jpg'])).url(), await newPage()]
+  test('a photo that is picked before the script has loaded is kept', async ({ sell, view, pageOf }) => {
+    const [url, form] = [(await sell(['saved.jpg'])).url(), await pageOf()]
     const release = await hold(form, (request) => request.resourceType() === 'script')
     await form.goto(url, { waitUntil: 'commit' })
     await form.setInputFiles('#photos', picked('early.jpg', await photo()))
@@ -177,78 +216,252 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     assert.deepEqual(form.problems, [])
   })
 
-  test('an older tab keeps its own work and that of the other, and says so', async ({ sell, open, view }) => {
-    const newer = await sell(['kept.jpg', 'removed-there.jpg', 'removed-here.jpg'])
+  test('"Saved." goes when text or files change, and a price may have a point or a comma', async ({ sell, view }) => {
+    const form = await sell(['a.jpg'])
+    for (const [typed, shown] of [
+      ['12.50', '12.50'],
+      ['19,9', '19.90'],
+      ['7', '7'],
+    ]) {
+      await form.fill('[name=price]', typed)
+      assert.equal(await noticeOf(form), '')
+      assert.equal(await save(form), 'Saved.')
+      assert.equal(await form.inputValue('[name=price]'), shown)
+    }
+    await addPhotos(form, 'b.jpg')
+    assert.equal(await noticeOf(form), '')
+    await form.fill('[name=price]', '12,50')
+    assert.equal(await save(form), 'Saved.')
+    await remove(form, 'a.jpg')
+    assert.equal(await noticeOf(form), '')
+
+    await form.$eval('[name=price]', (input) => input.removeAttribute('pattern'))
+    await form.fill('[name=price]', '1,250')
+    assert.match(await save(form), /^That could not be saved. Please write the price/)
+    assert.equal(await (await view(form)).innerText('.price'), '$12.50')
+  })
+
+  test("an older tab keeps the newer tab's video, PDF, order and text", async ({ sell, open, view, isStored }) => {
+    const newer = await sell(['first.jpg', 'second.jpg', 'removed-there.jpg', 'removed-here.jpg'])
     const older = await open(newer.url())
     await newer.fill('[name=title]', 'A red kite')
+    await newer.fill('[name=description]', 'Two\nlines')
     await remove(newer, 'removed-there.jpg')
+    await newer.getByRole('button', { name: 'Move second.jpg', exact: true }).press('Home')
     await addPhotos(newer, 'added-there.jpg')
-    await newer.setInputFiles('#video', join(ROOT, 'examples/next/samples/fan.mp4'))
-    await assertPosts(newer, ['fan.mp4'], 'video')
+    await pick(newer, 'video', VIDEO)
+    const invoice = await pick(newer, 'invoice', pdf('newer.pdf'))
     assert.equal(await save(newer), 'Saved.')
 
     await older.fill('[name=price]', '9')
     await remove(older, 'removed-here.jpg')
     await addPhotos(older, 'added-here.jpg')
-    assert.match(await save(older), /^Saved. This was also changed in another tab. Those changes were kept.$/)
-    const photos = ['kept.jpg', 'added-there.jpg', 'added-here.jpg']
+    assert.equal(await save(older), 'Saved.')
+    const photos = ['second.jpg', 'first.jpg', 'added-there.jpg', 'added-here.jpg']
     await assertPosts(older, photos)
-    // The form has caught up, so saving it again changes nothing.
+    await assertPosts(older, ['newer.pdf'], 'invoice')
+    assert.equal(await older.inputValue('[name=description]'), 'Two\nlines')
+    // Now the first tab is the one that is out of date.
+    assert.equal(await save(newer), 'Saved.')
     assert.equal(await save(older), 'Saved.')
     const page = await view(older)
     await assertGallery(page, [...photos, 'fan.mp4'])
-    assert.deepEqual([await page.innerText('h1'), await page.innerText('.price')], ['A red kite', '$9'])
+    const texts = await page.locator('h1, .price, .description').allInnerTexts()
+    assert.deepEqual([texts, isStored(invoice)], [['A red kite', '$9', 'Two\nlines'], true])
   })
 
-  test('a Save that fails says so, and leaves the form as it was', async ({ sell, view }) => {
+  test('two tabs cannot pass maxFiles, and a double click saves once', async ({ sell, view, open }) => {
+    const form = await sell()
+    const other = await open(form.url())
+    await form.fill('[name=title]', 'Many')
+    await addPhotos(form, ...numbered('a', 22))
+    await pick(form, 'invoice', pdf('first.pdf'))
+    await form.getByRole('button', { name: 'Save', exact: true }).dblclick()
+    assert.equal(await noticeOf(form), 'Saved.')
+
+    await other.fill('[name=title]', 'Many')
+    await other.fill('[name=price]', '1')
+    await addPhotos(other, ...numbered('b', 3))
+    await pick(other, 'invoice', pdf('second.pdf'))
+    assert.match(
+      await save(other),
+      /^“b2.jpg” was not saved.* only 24 files. “second.pdf” was not saved.* The rest was saved.$/,
+    )
+    const names = [...numbered('a', 22), ...numbered('b', 2)]
+    await assertPosts(other, names)
+    await assertPosts(other, ['first.pdf'], 'invoice')
+    await assertGallery(await view(form), names)
+    assert.equal(await (await open('/')).getByText('Many').count(), 1)
+  })
+
+  test('a save is tried again when the version has changed, but not for ever', async ({ sell, view, database }) => {
+    const form = await sell(['saved.jpg'])
+    // Another request seems to come first: the update changes no row, until the version has reached this number.
+    async function loseUntil(version) {
+      await database.executeMultiple(`DROP TRIGGER IF EXISTS other_request;
+        CREATE TRIGGER other_request BEFORE UPDATE OF photos ON listings
+        WHEN OLD.id = '${idOf(form)}' AND OLD.version < ${version} BEGIN
+          UPDATE listings SET version = version + 1, title = 'From the other' WHERE id = OLD.id;
+          SELECT RAISE(IGNORE);
+        END`)
+    }
+    await addPhotos(form, 'added.jpg')
+    await loseUntil(1000)
+    assert.match(await save(form), /^That could not be saved. Your changes are still here/)
+    await loseUntil(8)
+    assert.equal(await save(form), 'Saved.')
+    const page = await view(form)
+    await assertGallery(page, ['saved.jpg', 'added.jpg'])
+    assert.equal(await page.innerText('h1'), 'From the other')
+  })
+
+  test("a receipt is saved in one listing only, and never in another seller's", async ({ sell, view, statusOf }) => {
+    const first = await sell()
+    await addPhotos(first, 'mine.jpg')
+    const [receipt] = await fieldsOf(first)
+    const other = await sell(['theirs.jpg'], 'harbour')
+    await alsoPost(other, receipt)
+    assert.match(await save(other), /^“mine.jpg” could not be saved/)
+    assert.equal(await statusOf(receipt), 404)
+    assert.equal(await save(first), 'Saved.')
+
+    await other.reload()
+    await alsoPost(other, (await fieldsOf(first))[0])
+    assert.match(await save(other), /^“mine.jpg” could not be saved/)
+    await assertGallery(await view(other), ['theirs.jpg'])
+
+    const second = await sell()
+    await alsoPost(second, receipt)
+    assert.match(await save(second), /^“mine.jpg” is already saved somewhere else/)
+    await assertGallery(await view(second), [])
+    await assertGallery(await view(first), ['mine.jpg'])
+  })
+
+  test("a seller cannot save or delete another's listing, draft or shop", async ({ origin, sell, open, view }) => {
+    const [draft, form, shop] = [await sell(), await sell(['kept.jpg']), await open('/shop')]
+    const page = await view(form)
+    for (const tab of [draft, form, shop, page])
+      await tab.context().addCookies([{ name: 'seller', value: 'harbour', url: origin }])
+    await remove(form, 'kept.jpg')
+    for (const tab of [draft, form, shop]) {
+      assert.match(await save(tab), /^That could not be saved.* another seller/)
+    }
+    for (const tab of [draft, form]) assert.equal((await tab.request.get(tab.url())).status(), 404)
+    assert.equal((await fetch(`${origin}/listings/${idOf(draft)}`)).status, 404)
+    await page.click('summary')
+    await page.getByRole('button', { name: 'Delete' }).click()
+    await page.waitForURL('**/shop')
+    const seen = await view(form, 'harbour')
+    await assertGallery(seen, ['kept.jpg'])
+    assert.equal(await seen.getByText('this listing').count(), 0)
+  })
+
+  test('only its seller opens the PDF, and deleting the listing deletes its files', async ({
+    origin,
+    sell,
+    view,
+    statusOf,
+    isStored,
+  }) => {
+    const form = await sell(['a.jpg'])
+    const files = [
+      ...(await fieldsOf(form)),
+      await pick(form, 'video', VIDEO),
+      await pick(form, 'invoice', pdf('bill.pdf')),
+    ]
+    assert.equal(await save(form), 'Saved.')
+    const page = await view(form)
+    const url = origin + (await page.getByRole('link', { name: 'Open your invoice' }).getAttribute('href'))
+    const get = (cookie) => fetch(url, { headers: { cookie }, redirect: 'manual' })
+    const own = await get('seller=corner')
+    assert.deepEqual(
+      [await bytesOf(own), own.headers.get('content-type'), own.headers.get('cache-control')],
+      [pdf('bill.pdf').buffer, 'application/pdf', 'private, no-store'],
+    )
+    assert.equal((await get('seller=harbour')).status, 404)
+    assert.match((await get('')).headers.get('location'), /^\/login/)
+    for (const size of ['original', 'large']) assert.equal(await statusOf(files[2], size), 403)
+    assert.doesNotMatch(await (await fetch(page.url())).text(), /bill\.pdf/)
+
+    assert.deepEqual(files.map(isStored), [true, true, true])
+    await page.click('summary')
+    await page.getByRole('button', { name: 'Delete' }).click()
+    await page.waitForURL('**/shop')
+    await eventually(() => assert.deepEqual(files.map(isStored), [false, false, false]))
+    assert.equal(await statusOf(files[0]), 404)
+    assert.match(await save(form), /^That could not be saved. This listing was deleted/)
+  })
+
+  test('a session that has ended leads to the login, and the form keeps its work', async ({
+    origin,
+    sell,
+    open,
+    view,
+  }) => {
+    const form = await sell()
+    await addPhotos(form, 'a.jpg')
+    await form.context().clearCookies()
+    assert.match(await save(form), /^Your session has ended/)
+    assert.equal(
+      (await fetch(`${origin}/files/upload?field=photos`, { method: 'PUT', body: await photo() })).status,
+      401,
+    )
+    const [login] = await Promise.all([form.context().waitForEvent('page'), form.click('#notice a')])
+    await login.getByRole('button', { name: 'The Corner Shop' }).click()
+    await login.waitForURL('**/shop')
+    assert.equal(await save(form), 'Saved.')
+    await assertGallery(await view(form), ['a.jpg'])
+
+    const visitor = await open(form.url(), null)
+    await visitor.getByRole('button', { name: 'The Corner Shop' }).click()
+    await visitor.waitForURL(form.url())
+    assert.equal(await visitor.inputValue('[name=title]'), 'A kite')
+  })
+
+  test('a crop of the avatar hides the rest, and the old avatar is deleted', async ({ open, statusOf, isStored }) => {
+    const form = await open('/shop')
+    const [old] = await fieldsOf(form, 'avatar')
+    const uncut = await pick(form, 'avatar', picked('me.jpg', await photo(900, 300)))
+    await form.getByRole('button', { name: 'Edit me.jpg' }).click()
+    await form.getByRole('button', { name: 'Done' }).click()
+    assert.equal(await save(form), 'Saved.')
+    const [cut] = await fieldsOf(form, 'avatar')
+    assert.equal(cut.geometry, '300x300')
+    assert.equal(
+      basename(await form.$eval('header .avatar img', (img) => new URL(img.src).pathname)),
+      basename(cut.path),
+    )
+    const statuses = await Promise.all([cut, uncut, old].map((file) => statusOf(file, 'avatar')))
+    assert.deepEqual(statuses, [200, 404, 404])
+    await eventually(() => assert.deepEqual([cut, uncut, old].map(isStored), [true, false, false]))
+  })
+
+  test('nothing shifts as any page loads, on a phone or a desktop', async ({ origin, pageOf }) => {
+    for (const viewport of [PHONE, DESKTOP]) {
+      const page = await pageOf('corner', viewport)
+      for (const path of ['/', '/listings/lamp', '/listings/fan?show=3', '/listings/fan/edit', '/shop', '/login'])
+        await assertNoShift(page, origin + path)
+      assert.deepEqual(page.problems, [])
+    }
+  })
+
+  // This test is the last, because the restarted server ends with it.
+  test('a Save that reaches no server says so, and works after a restart', async ({ sell, view, restart }) => {
     const form = await sell(['saved.jpg', 'removed.jpg'])
     await form.fill('[name=title]', 'Typed')
     await remove(form, 'removed.jpg')
     await addPhotos(form, 'added.jpg')
+    // A proxy answers for a server that is down.
+    await form.route(form.url(), (route) => route.fulfill({ status: 502, body: 'Bad Gateway' }), { times: 1 })
+    assert.match(await save(form), /^That could not be saved. Your changes are still here/)
     await form.context().setOffline(true)
-    await clickSave(form)
-    await form.waitForSelector('text=could not be saved')
+    await Promise.all([form.waitForEvent('requestfailed', isSave), clickSave(form)])
+    assert.match(await noticeOf(form), /^That could not be saved/)
     await form.context().setOffline(false)
+    await restart()
     assert.equal(await save(form), 'Saved.')
     const page = await view(form)
     await assertGallery(page, ['saved.jpg', 'added.jpg'])
     assert.equal(await page.innerText('h1'), 'Typed')
-  })
-
-  test('a form that was open past the sweep and a restart names what is gone, and saves the rest', async ({
-    cwd,
-    sell,
-    view,
-  }) => {
-    const { origin, restart } = await serve(cwd, { SWEEP_SECONDS: '6' })
-    const form = await sell(['saved.jpg'], origin)
-    await addPhotos(form, 'swept.jpg')
-    const [, swept] = await fieldsOf(form)
-    await eventually(async () => assert.equal(await statusOf(origin, swept), 404))
-    await addPhotos(form, 'before.jpg')
-    await restart({ SWEEP_SECONDS: '600' })
-    await addPhotos(form, 'after.jpg')
-    assert.match(await save(form), /^Saved. No longer available: swept.jpg\./)
-    await assertPosts(form, ['saved.jpg', 'before.jpg', 'after.jpg'])
-    await assertGallery(await view(form), ['saved.jpg', 'before.jpg', 'after.jpg'])
-  })
-
-  test('the avatar can be replaced, which deletes the old one', async ({ origin, open }) => {
-    const form = await open('/shop')
-    const [old] = await fieldsOf(form, 'avatar')
-    await form.setInputFiles('#avatar', picked('me.jpg', await photo()))
-    await assertPosts(form, ['me.jpg'], 'avatar')
-    assert.equal(await save(form), 'Saved.')
-    assert.match(await form.getAttribute('header .avatar img', 'src'), /\/avatar\/me\.jpg/)
-    assert.equal(await statusOf(origin, old), 404)
-  })
-
-  test('nothing shifts as any page loads, on a phone or a desktop', async ({ origin, newPage }) => {
-    for (const viewport of [PHONE, DESKTOP]) {
-      const page = await newPage({ viewport })
-      for (const path of ['/', '/listings/lamp', '/listings/fan?show=3', '/listings/fan/edit', '/shop'])
-        await assertNoShift(page, origin + path)
-      assert.deepEqual(page.problems, [])
-    }
   })
 })

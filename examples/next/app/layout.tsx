@@ -2,13 +2,15 @@ import type { Metadata } from 'next'
 import Link from 'next/link'
 import type { ReactNode } from 'react'
 import { Avatar } from '@/components/avatar'
-import { read } from '@/lib/database'
+import { currentSeller } from '@/lib/session'
+import { startListing } from './listings/actions'
 import './styles.css'
 
 export const dynamic = 'force-dynamic'
 export const metadata: Metadata = { title: 'Attic, a marketplace built with attache-kit' }
 
-export default function Layout({ children }: { children: ReactNode }) {
+export default async function Layout({ children }: { children: ReactNode }) {
+  const seller = await currentSeller()
   return (
     <html lang="en">
       <head>
@@ -23,13 +25,22 @@ export default function Layout({ children }: { children: ReactNode }) {
             </svg>
             attic
           </Link>
-          {/* Not a Link, which would fetch the redirect ahead of time and use its id again. */}
-          <a href="/sell" className="button">
-            Sell
-          </a>
-          <Link href="/shop" aria-label="Your shop">
-            <Avatar shop={read().shop} size={44} />
-          </Link>
+          {seller ? (
+            <>
+              <form action={startListing}>
+                <button type="submit" className="button">
+                  Sell
+                </button>
+              </form>
+              <Link href="/shop" aria-label="Your shop">
+                <Avatar seller={seller} size={44} />
+              </Link>
+            </>
+          ) : (
+            <Link href="/login" className="button">
+              Log in to sell
+            </Link>
+          )}
         </header>
         <main>{children}</main>
         <footer id="end">An example of attache-kit. Nothing here is really for sale.</footer>

@@ -1,14 +1,14 @@
 import { AttacheImage } from 'attache-kit/react'
-import type { Shop } from '@/lib/database'
-import { presets } from '@/lib/presets'
+import type { Seller } from '@/lib/database'
+import { presets } from '@/lib/fields'
 
-export function Avatar({ shop, size }: { shop: Shop; size: number }) {
+export function Avatar({ seller, size }: { seller: Seller; size: number }) {
   return (
     <span className="avatar" style={{ width: size, height: size }} aria-hidden>
-      {shop.avatar ? (
-        <AttacheImage file={shop.avatar} geometry={presets.avatar} url="/files" sizes={`${size}px`} alt="" />
+      {seller.avatar ? (
+        <AttacheImage file={seller.avatar} geometry={presets.avatar} url="/files" sizes={`${size}px`} alt="" />
       ) : (
-        [...shop.name][0]
+        [...seller.name][0]
       )}
     </span>
   )

@@ -1,6 +1,7 @@
 import { createAttache } from 'attache-kit'
 import { DATA_DIR } from './database'
-import { presets } from './presets'
+import { fields, presets } from './fields'
+import { currentSeller } from './session'
 
 // The hosts are a function, so that `next build` needs no secret.
 export const attache = createAttache(
@@ -9,11 +10,21 @@ export const attache = createAttache(
       SECRET_KEY: process.env.SECRET_KEY,
       // A folder. For a bucket: { provider: 'AWS', bucket, region }.
       FOG_CONFIG: { provider: 'Local', local_root: DATA_DIR, bucket: 'files' },
+      FIELDS: fields,
       PRESETS: presets,
       ONLY_PRESETS: true,
       // A video is served as it was uploaded, and may have been filmed at the seller's home.
       HIDE_LOCATION: true,
     },
   }),
-  { basePath: '/files', localDir: `${DATA_DIR}/attache` },
+  {
+    basePath: '/files',
+    localDir: `${DATA_DIR}/attache`,
+    authorize: {
+      async upload() {
+        const seller = await currentSeller()
+        return seller ? { subject: seller.id } : false
+      },
+    },
+  },
 )

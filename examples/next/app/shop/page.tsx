@@ -1,33 +1,46 @@
-import { AttacheInput } from 'attache-kit/react'
-import { saveShop, signPhoto } from '@/app/actions'
+import { logOut } from '@/app/login/actions'
 import { Avatar } from '@/components/avatar'
+import { FileField } from '@/components/file-field'
 import { SaveForm } from '@/components/save-form'
-import { read } from '@/lib/database'
+import { Tiles } from '@/components/tiles'
+import { publishedListings } from '@/lib/database'
+import { fields } from '@/lib/fields'
+import { requireSeller } from '@/lib/session'
+import { saveShop } from './actions'
 
-export default function EditShop() {
-  const { shop } = read()
+export default async function Shop() {
+  const seller = await requireSeller('/shop')
+  const listings = await publishedListings(seller)
   return (
-    <SaveForm save={saveShop} shown={shop}>
-      <div className="heading">
-        <Avatar shop={shop} size={96} />
-        <h1>Your shop</h1>
-      </div>
-      <label>
-        Name
-        <input name="name" defaultValue={shop.name} required maxLength={60} />
-      </label>
-      <div>
-        <label htmlFor="avatar">A photo of you</label>
-        <small>Any photo will do. It is cropped to your face.</small>
-        <AttacheInput
-          id="avatar"
-          name="avatar"
-          url="/files"
-          params={signPhoto}
-          defaultValue={shop.avatar}
-          accept="picture/*"
+    <div className="editor">
+      <SaveForm key={seller.id} save={saveShop.bind(null, seller.id)}>
+        <div className="heading">
+          <Avatar seller={seller} size={96} />
+          <h1>Your shop</h1>
+        </div>
+        <label>
+          Name
+          <input name="name" defaultValue={seller.name} required maxLength={60} />
+        </label>
+        <FileField
+          field={fields.avatar}
+          saved={seller.avatar}
+          label="A photo of you"
+          hint="Press Edit to crop it. What you crop away is deleted when you save."
         />
-      </div>
-    </SaveForm>
+      </SaveForm>
+      <section>
+        <h2>Your listings</h2>
+        {listings.length > 0 ? <Tiles listings={listings} /> : <p>You have nothing for sale yet.</p>}
+      </section>
+      <section>
+        <h2>Your account</h2>
+        <form action={logOut}>
+          <button type="submit" className="button plain">
+            Log out
+          </button>
+        </form>
+      </section>
+    </div>
   )
 }

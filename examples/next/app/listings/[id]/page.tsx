@@ -2,8 +2,11 @@ import { AttacheEmbed, AttacheImage } from 'attache-kit/react'
 import Link from 'next/link'
 import { notFound } from 'next/navigation'
 import { Avatar } from '@/components/avatar'
-import { findListing, read } from '@/lib/database'
-import { presets } from '@/lib/presets'
+import { findPublishedListing } from '@/lib/database'
+import { presets } from '@/lib/fields'
+import { priceOf } from '@/lib/price'
+import { currentSeller } from '@/lib/session'
+import { deleteListing } from '../actions'
 
 interface Props {
   params: Promise<{ id: string }>
@@ -11,8 +14,9 @@ interface Props {
 }
 
 export default async function ListingPage({ params, searchParams }: Props) {
-  const { id, title, price, description, photos, video } = findListing((await params).id) ?? notFound()
-  const { shop } = read()
+  const { listing, seller } = (await findPublishedListing((await params).id)) ?? notFound()
+  const { id, title, cents, description, photos, video, invoice } = listing
+  const isOwn = seller.id === (await currentSeller())?.id
   const files = video ? [...photos, video] : photos
   const large = files[Number((await searchParams).show)] ?? files[0]
   return (
@@ -50,18 +54,36 @@ export default async function ListingPage({ params, searchParams }: Props) {
       </div>
       <div className="facts">
         <h1>{title}</h1>
-        <p className="price">${price}</p>
+        <p className="price">${priceOf(cents)}</p>
         <p className="description">{description}</p>
         <p className="seller">
-          <Avatar shop={shop} size={56} />
+          <Avatar seller={seller} size={56} />
           <span>
             <small>Sold by</small>
-            <b>{shop.name}</b>
+            <b>{seller.name}</b>
           </span>
         </p>
-        <Link href={`/listings/${id}/edit`} className="button plain">
-          Edit this listing
-        </Link>
+        {isOwn && (
+          <>
+            <Link href={`/listings/${id}/edit`} className="button plain">
+              Edit this listing
+            </Link>
+            {invoice && (
+              <a href={`/listings/${id}/invoice`} className="button plain">
+                Open your invoice
+              </a>
+            )}
+            <details>
+              <summary>Delete this listing</summary>
+              <form action={deleteListing.bind(null, id)} className="actions">
+                <p>Its files are deleted too. This cannot be undone.</p>
+                <button type="submit" className="button">
+                  Delete
+                </button>
+              </form>
+            </details>
+          </>
+        )}
       </div>
     </article>
   )

@@ -1,17 +1,20 @@
-import { AttacheInput } from 'attache-kit/react'
 import Link from 'next/link'
-import { saveListing, signPhoto, signVideo } from '@/app/actions'
+import { notFound } from 'next/navigation'
+import { saveListing } from '@/app/listings/actions'
+import { FileField } from '@/components/file-field'
 import { SaveForm } from '@/components/save-form'
-import { blankListing, findListing } from '@/lib/database'
-import { presets } from '@/lib/presets'
+import { findOwnListing } from '@/lib/database'
+import { fields } from '@/lib/fields'
+import { PRICE_PATTERN, priceOf } from '@/lib/price'
+import { requireSeller } from '@/lib/session'
 
 export default async function EditListing({ params }: { params: Promise<{ id: string }> }) {
   const { id } = await params
-  const saved = findListing(id)
-  const listing = saved ?? blankListing(id)
+  const listing = (await findOwnListing(await requireSeller(`/listings/${id}/edit`), id)) ?? notFound()
+  const isDraft = listing.version === 0
   return (
-    <SaveForm save={saveListing} shown={listing} link={saved && <Link href={`/listings/${id}`}>View listing</Link>}>
-      <h1>{saved ? 'Edit your listing' : 'Sell something'}</h1>
+    <SaveForm save={saveListing.bind(null, id)} link={!isDraft && <Link href={`/listings/${id}`}>View listing</Link>}>
+      <h1>{isDraft ? 'Sell something' : 'Edit your listing'}</h1>
       <div className="pair">
         <label>
           Title
@@ -19,45 +22,33 @@ export default async function EditListing({ params }: { params: Promise<{ id: st
         </label>
         <label>
           Price ($)
-          <input name="price" defaultValue={listing.price} required type="number" min={0} max={999_999} />
+          <input
+            name="price"
+            defaultValue={isDraft ? '' : priceOf(listing.cents)}
+            required
+            inputMode="decimal"
+            pattern={PRICE_PATTERN}
+            title="A price, such as 12.50"
+          />
         </label>
       </div>
       <label>
         Description
         <textarea name="description" defaultValue={listing.description} rows={3} maxLength={2000} />
       </label>
-      <div>
-        <label htmlFor="photos">Photos</label>
-        <small>The first is the cover. Put them in order, and set a focus for each thumbnail.</small>
-        <AttacheInput
-          id="photos"
-          name="photos"
-          url="/files"
-          params={signPhoto}
-          defaultValue={listing.photos}
-          accept="picture/*"
-          multiple
-          maxFiles={24}
-          layout="grid"
-          reorder
-          edit="focus"
-          thumbnail={presets.preview}
-          editorPicture={presets.large}
-          shrink={{ maxSide: 2560 }}
-        />
-      </div>
-      <div>
-        <label htmlFor="video">Video</label>
-        <small>If you have one, up to 200 MB.</small>
-        <AttacheInput
-          id="video"
-          name="video"
-          url="/files"
-          params={signVideo}
-          defaultValue={listing.video}
-          accept="video/*"
-        />
-      </div>
+      <FileField
+        field={fields.photos}
+        saved={listing.photos}
+        label="Photos"
+        hint="The first is the cover. Put them in order, and set a focus for each thumbnail."
+      />
+      <FileField field={fields.video} saved={listing.video} label="Video" hint="If you have one, up to 200 MB." />
+      <FileField
+        field={fields.invoice}
+        saved={listing.invoice}
+        label="Invoice"
+        hint="A PDF for your own records. Only you can open it."
+      />
     </SaveForm>
   )
 }

@@ -1,0 +1,34 @@
+import { defineFields, definePresets } from 'attache-kit/client'
+
+export const LOGO = 'brand/logo.png'
+
+export const presets = definePresets({
+  avatar: { geometry: '64x64#', widths: [128, 192] },
+  // The whole photo in a square. The page's colour shows through the padding, light or dark.
+  tile: { geometry: '280x280', pad: true, background: 'transparent', widths: [420, 560] },
+  // A square around the focal point that the seller chose.
+  thumb: { geometry: '112x112#', widths: [224, 336] },
+  large: {
+    geometry: '960>',
+    widths: [480, 640, 1280, 1920],
+    watermark: { path: LOGO, gravity: 'southeast', width: 0.14, margin: 0.03 },
+  },
+})
+
+export const fields = defineFields({
+  photos: {
+    accept: 'picture/*',
+    maxBytes: '50MB',
+    maxFiles: 24,
+    // Visitors get only these sizes. Each of them is small, or has the watermark.
+    presets: ['tile', 'thumb', 'large'],
+    layout: 'grid',
+    reorder: true,
+    edit: 'focus',
+    shrink: { maxSide: 2560 },
+  },
+  // These presets are for the video's poster.
+  video: { accept: 'video/*', maxBytes: '200MB', presets: ['thumb', 'large'] },
+  invoice: { accept: 'application/pdf', maxBytes: '10MB', private: true },
+  avatar: { accept: 'picture/*', maxBytes: '20MB', presets: ['avatar'], edit: { aspect: 1 } },
+})

@@ -5,6 +5,7 @@ import { api } from '../test/support/api'
 import { picked, startBrowser } from '../test/support/browser'
 import { startCli } from '../test/support/processes'
 import { bottle, logo, portrait, sunset } from './drawings'
+import { marketplacePicture } from './market/picture'
 import { scene } from './scene'
 
 const [{ url, cwd }, { newPage }] = [await startCli(), await startBrowser()]
@@ -48,6 +49,8 @@ if (isWanted('playground')) {
   await playground.waitForSelector('[aria-busy=false] #size-png:has-text("B")')
   await save('playground', playground.screenshot({ fullPage: true }))
 }
+
+if (isWanted('marketplace')) await save('marketplace', marketplacePicture(newPage))
 
 const { upload } = api(url)
 const dusk = await upload(await scene(600, 400), 'dusk.jpg')

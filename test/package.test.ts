@@ -11,7 +11,7 @@ import { describe } from './support/suite'
 const EXPORTS = {
   '': 'AttacheError createAttache localStore s3Store',
   '/client':
-    'AttacheError WIDTHS attacheInputHtml attacheUrl createClient definePresets embedAttache geometriesFor signParams verifyReceipt',
+    'AttacheError WIDTHS attacheInputHtml attacheUrl createClient defineFields definePresets embedAttache geometriesFor signParams verifyReceipt',
   '/browser': 'AttacheError canRetry enhanceFileInput messageFor upload',
   '/react': 'AttacheEmbed AttacheImage AttacheInput attacheLoader useAttacheUpload',
   '/defog':

@@ -23,9 +23,9 @@ const OWN_FILES = {
   'next.config.mjs': "export default { output: 'standalone' }",
   'db.js': `import { cookies } from 'next/headers'
     export const userId = async () => (await cookies()).get('user').value
-    const row = async () => process.env.DATABASE + '/' + (await userId())
-    export const loadFiles = async () => (await fetch(await row())).json()
-    export const saveFiles = async (files) => fetch(await row(), { method: 'PUT', body: JSON.stringify(files) })`,
+    const row = (user) => process.env.DATABASE + '/' + user
+    export const loadMedia = async (user) => (await fetch(row(user))).json()
+    export const saveMedia = (user, before, media) => fetch(row(user), { method: 'PUT', body: JSON.stringify(media) })`,
 }
 
 async function buildDocumentedApp() {
@@ -143,7 +143,7 @@ describe('the documented Next.js app on a serverless host', { needs: ['chromium'
     for (const { reply } of sizesServed(callsBefore)) assert.equal(reply['server-timing'], 'store')
     const byInstances = (from) => bucket.calls.slice(from).filter(({ fromBrowser }) => !fromBrowser)
     const reads = byInstances(bucketBefore).filter(
-      ({ method, path }) => method !== 'HEAD' && !path.includes('/deleted/'),
+      ({ method, path }) => method !== 'HEAD' && !/\/(?:deleted|claims)\//.test(path),
     )
     // Before the video is redirected to the bucket, its index is searched for a location. Its frames are not read.
     const isOfVideo = ({ method, path }) => method === 'GET' && path.endsWith('/video.mp4')

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { build } from 'esbuild'
 import { api, uploadPath, viewPath } from './support/api'
 import { installPacked } from './support/packed'
 import { assertQuarters, photo } from './support/pictures'
@@ -43,13 +44,24 @@ describe('the packed package', { needs: ['build'], setUp: () => ({ app: installP
       assert.deepEqual(await evaluate(app, `[${lists}]`), Object.values(EXPORTS))
     }
     const members =
-      'backup close delete describe embed fetch inputHtml read reconcile signParams start stats sweep upload uploadUrl url verify verifyAll'
+      'backup close delete describe embed fetch inputHtml read reconcile save signParams start stats sweep upload uploadUrl url verify verifyAll'
     assert.equal(
       await evaluate(
         app,
         "Object.keys(require('attache-kit').createAttache({ '*': { SECRET_KEY: 'k' } })).sort().join(' ')",
       ),
       members,
+    )
+  })
+
+  test('browser.js, and all that it loads later, imports no package, so it needs no bundler', async ({ app }) => {
+    const entryPoints = [join(app, 'node_modules/attache-kit/dist/browser.js')]
+    const { metafile } = await build({ entryPoints, bundle: true, packages: 'external', metafile: true, write: false })
+    const imports = Object.values(metafile.inputs).flatMap((file) => file.imports)
+    assert.ok(imports.some(({ path }) => path.includes('editor-')))
+    assert.deepEqual(
+      imports.filter(({ external }) => external).map(({ path }) => path),
+      [],
     )
   })
 

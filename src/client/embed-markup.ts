@@ -3,16 +3,8 @@ import { ICON_SIZE } from '../protocol/icon'
 import { pickOperations } from '../protocol/operation-options'
 import { isPrivate, nameOf } from '../protocol/paths'
 import { THUMBNAIL } from '../protocol/view-url'
-import {
-  DEFAULT_GEOMETRY,
-  fieldsOf,
-  imageMarkup,
-  type Link,
-  type Markup,
-  type MarkupOptions,
-  sourceSizeOf,
-} from './image-markup'
-import { type FileRef, pathOf } from './sources'
+import { DEFAULT_GEOMETRY, imageMarkup, type Link, type Markup, type MarkupOptions } from './image-markup'
+import { type FileRef, fieldsOf, pathOf, sourceSizeOf } from './sources'
 import type { GeometryOrPreset } from './url'
 
 export interface EmbedMarkupOptions extends MarkupOptions {

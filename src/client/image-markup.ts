@@ -10,7 +10,7 @@ import type { Format, TransformOptions } from '../protocol/view-url'
 import { isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
 import { type Fit, placeholderStyle } from './placeholder'
 import { framingFor } from './saved-framing'
-import type { FileFields, FileRef } from './sources'
+import { type FileRef, fieldsOf, sourceSizeOf } from './sources'
 import { type Candidate, candidatesFor, type Prediction, predict, presetCandidates } from './srcset'
 import type { GeometryOrPreset, ViewOptions } from './url'
 
@@ -55,14 +55,6 @@ const MAX_DENSITY = 3
 const SVG_WIDTH = 3840
 /** The longest side, in pixels, that both WebP and AVIF support. */
 const MAX_SIDE = 16_383
-
-export const fieldsOf = (file: FileRef): Partial<FileFields> => (typeof file === 'string' ? {} : file)
-
-export function sourceSizeOf(file: FileRef): Size | undefined {
-  const fields = fieldsOf(file)
-  const [width, height] = (fields.geometry || `${fields.width}x${fields.height}`).split('x').map(Number)
-  return width && height ? { width, height } : undefined
-}
 
 /** Builds an `<img>`, and the `<source>` elements for a `<picture>` around it. */
 export function imageMarkup(

@@ -1,4 +1,5 @@
 import { badInput } from '../protocol/errors'
+import type { Size } from '../protocol/geometry'
 import type { Receipt } from '../protocol/receipts'
 
 /** The bytes of a file. A string is not accepted, because it could mean a path, a URL or the content. */
@@ -17,6 +18,14 @@ export function pathOf(file: FileRef): string {
   const path = typeof file === 'string' ? file : file?.path
   if (typeof path === 'string' && path) return path
   throw badInput('invalid_path', 'A file is a path, or a receipt that has one.')
+}
+
+export const fieldsOf = (file: FileRef): Partial<FileFields> => (typeof file === 'string' ? {} : file)
+
+export function sourceSizeOf(file: FileRef): Size | undefined {
+  const fields = fieldsOf(file)
+  const [width, height] = (fields.geometry || `${fields.width}x${fields.height}`).split('x').map(Number)
+  return width && height ? { width, height } : undefined
 }
 
 export const pathsOf = (files: FileRefs): string[] => [files].flat().flatMap((file) => (file ? pathOf(file) : []))

@@ -47,13 +47,21 @@ function isOwnUpload(host: Host, path: string): boolean {
   }
 }
 
-/** Lists old uploads in batches. The backup store is not listed: a file that is only there was backed up, so the app uses it. */
+/** The backup store is not listed: a file that is only there was backed up, so the app uses it, unless its claim says otherwise. */
+async function* storedFiles(host: Host, unsaved: UnsavedSweep): AsyncGenerator<{ path: string; lastModified: Date }> {
+  for await (const file of host.store.list()) {
+    unsaved.noteStored(file.path)
+    yield file
+  }
+  if (host.fields) yield* unsaved.halfDeleted()
+}
+
+/** Lists old uploads in batches. */
 async function* oldUploads(host: Host, unsaved: UnsavedSweep, tombstones: Tombstones): AsyncGenerator<OldFiles> {
   let batch: OldFiles = new Map()
   // Never delete watermarks. No record refers to them, but presets need them.
   const watermarks = new Set([...host.presets.values()].map(({ transform }) => transform.watermark?.path))
-  for await (const { path, lastModified } of host.store.list()) {
-    unsaved.noteStored(path)
+  for await (const { path, lastModified } of storedFiles(host, unsaved)) {
     if (watermarks.has(path) || tombstones.hasCheaply(host, path)) continue
     if (lastModified.getTime() <= unsaved.before && isOwnUpload(host, path)) batch.set(path, lastModified.getTime())
     if (batch.size < BATCH) continue
@@ -121,6 +129,5 @@ export async function sweep(host: Host, options: SweepOptions, { remove, tombsto
   if (dryRun) return result
   for (let at = 0; at < result.deleted.length; at += BATCH) await remove(result.deleted.slice(at, at + BATCH))
   if (keep) await removeOrphanedSizes(host)
-  if (keep && result.complete && host.fields) await unsaved.removeLeftClaims()
   return result
 }

@@ -48,11 +48,18 @@ export class UnsavedSweep {
     if (fieldOf(path)) this.#stored.add(shortId(idOf(path)))
   }
 
-  /** Removes old claims of files that are in no store, which a crash can leave. Call it after a listing of all files. */
-  async removeLeftClaims(): Promise<void> {
+  /**
+   * Finds what a crash has left of deletes. It removes the old claims of files that are in no store, and gives the dropped
+   * files that only the backup store still has. Call it after a listing of all files.
+   */
+  async *halfDeleted(): AsyncGenerator<{ path: string; lastModified: Date }> {
     const { states, store, backup } = this.host
-    for await (const path of states.claimedBefore(this.before, (id) => this.#stored.has(shortId(id)))) {
-      if (!(await store.head(path)) && !(await backup?.head(path))) await states.remove(path)
+    for await (const claim of states.claimedBefore(this.before, (id) => this.#stored.has(shortId(id)))) {
+      const { path, dropped, record } = claim
+      if (await store.head(path)) continue
+      const copy = await backup?.head(path)
+      if (copy && (dropped || record === null)) yield { ...copy, path }
+      if (!copy && !this.dryRun) await states.remove(path)
     }
   }
 

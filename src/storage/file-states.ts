@@ -109,12 +109,12 @@ export class FileStates {
     )
   }
 
-  /** The paths of the claims that were written at or before this time, except those for which `skip` is true. */
-  async *claimedBefore(time: number, skip: (name: string) => boolean): AsyncGenerator<string> {
+  /** The claims that were written at or before this time, except those for which `skip` is true. */
+  async *claimedBefore(time: number, skip: (name: string) => boolean): AsyncGenerator<Claim> {
     for await (const { path: name, lastModified } of this.store.list(CLAIMS)) {
       if (lastModified.getTime() > time || skip(name.slice(CLAIMS.length))) continue
-      const claim = await this.#readListed(CLAIMS, name)
-      if (claim) yield claim.path
+      const claim = await this.#readListed<Claim>(CLAIMS, name)
+      if (claim) yield claim
     }
   }
 
@@ -166,8 +166,8 @@ export class FileStates {
   }
 
   /** Passes over a record that is damaged, or that names another file, so that it cannot stop or mislead a sweep. */
-  async #readListed(folder: string, name: string): Promise<{ path: string } | undefined> {
-    const record = await this.store.readJson<{ path: string }>(name).catch((error: unknown) => {
+  async #readListed<Kind extends { path: string }>(folder: string, name: string): Promise<Kind | undefined> {
+    const record = await this.store.readJson<Kind>(name).catch((error: unknown) => {
       if (!(error instanceof SyntaxError)) throw error
     })
     return typeof record?.path === 'string' && folder + idOf(record.path) === name ? record : undefined

@@ -1,6 +1,6 @@
 'use client'
 
-import { type ReactNode, useActionState, useEffect, useRef, useState } from 'react'
+import { createContext, type ReactNode, useActionState, useEffect, useRef, useState } from 'react'
 import { failed, type Outcome } from '@/lib/forms'
 
 interface Props {
@@ -9,6 +9,9 @@ interface Props {
   link?: ReactNode
   children: ReactNode
 }
+
+/** Tells the form that it holds something unsaved, so that it stops showing "Saved." */
+export const NoteChange = createContext(() => {})
 
 const textFieldsOf = (form: HTMLFormElement | null) => [
   ...(form?.querySelectorAll<HTMLInputElement | HTMLTextAreaElement>('input:not([type]), textarea') ?? []),
@@ -19,7 +22,7 @@ export function SaveForm({ save, link, children }: Props) {
   const form = useRef<HTMLFormElement>(null)
   /** The text of each field as it was sent, if the last save worked. */
   const savedText = useRef<Map<Element, string>>(null)
-  const [hasTyped, setHasTyped] = useState(false)
+  const [hasChanged, setHasChanged] = useState(false)
 
   const [outcome, action, isSaving] = useActionState(async (_: Outcome | null, data: FormData) => {
     const fields = textFieldsOf(form.current)
@@ -51,12 +54,12 @@ export function SaveForm({ save, link, children }: Props) {
     <form
       ref={form}
       action={action}
-      onSubmit={() => setHasTyped(false)}
-      onInput={({ target }) => textFieldsOf(form.current).some((field) => field === target) && setHasTyped(true)}
-      data-unsaved={hasTyped || undefined}
+      onSubmit={() => setHasChanged(false)}
+      onInput={({ target }) => textFieldsOf(form.current).some((field) => field === target) && setHasChanged(true)}
+      data-unsaved={hasChanged || undefined}
       className="editor"
     >
-      {children}
+      <NoteChange value={() => setHasChanged(true)}>{children}</NoteChange>
       <div className="actions">
         <button type="submit" className="button" disabled={isSaving}>
           {isSaving ? 'Saving…' : 'Save'}

@@ -1,5 +1,4 @@
-import { sourceSizeOf } from '../../client/image-markup'
-import type { FileFields } from '../../client/sources'
+import { type FileFields, sourceSizeOf } from '../../client/sources'
 import { attacheUrl } from '../../client/url'
 import { orTimeout } from '../../client/waiting'
 import type { Size } from '../../protocol/geometry'

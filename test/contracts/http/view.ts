@@ -42,7 +42,7 @@ export function views(test) {
   test('a bad geometry, format, quality or path is a 400 that names it', async ({ main }) => {
     const { path } = await main.upload(await photo(), 'a.jpg')
     for (const geometry of ['big', '0x0', '-5', '10x10##', 'x10#']) {
-      await assertError(await main.view(path, geometry), 400, 'invalid_geometry', /WxH/)
+      await assertError(await main.view(path, geometry), 400, 'invalid_geometry', /800x600/)
     }
     await assertError(await main.view(path, '10', { format: 'bmp' }), 400, 'invalid_format', /bmp/)
     await assertError(await main.view(path, '10', { quality: '101' }), 400, 'invalid_quality', /101/)

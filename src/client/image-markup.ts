@@ -1,4 +1,4 @@
-import { isWord, parseGeometry, type Size } from '../protocol/geometry'
+import { isWord, parseGeometry } from '../protocol/geometry'
 import {
   changesAny,
   type OperationOptions,

@@ -22,7 +22,7 @@ import { startPlatform } from './platform'
 const OWN_FILES = {
   'next.config.mjs': "export default { output: 'standalone' }",
   'db.js': `import { cookies } from 'next/headers'
-    export const userId = async () => (await cookies()).get('user').value
+    export const userId = async () => (await cookies()).get('user')?.value
     const row = (user) => process.env.DATABASE + '/' + user
     export const loadMedia = async (user) => (await fetch(row(user))).json()
     export const saveMedia = (user, before, media) => fetch(row(user), { method: 'PUT', body: JSON.stringify(media) })`,

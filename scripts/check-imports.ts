@@ -6,7 +6,7 @@ import ts from 'typescript'
 
 const CONFIG = ['protocol', 'defog', 'util', 'config']
 const MEDIA = [...CONFIG, 'storage', 'lifecycle', 'formats', 'location', 'render', 'media']
-const SERVER = [...MEDIA, 'uploads', 'records', 'http', 'client', 'server']
+const SERVER = [...MEDIA, 'owners', 'uploads', 'records', 'http', 'client', 'server']
 
 /** Each folder or file at the top of src/, and adapters/, with what it may import besides itself. */
 const LAYERS: Record<string, string[]> = {
@@ -21,9 +21,10 @@ const LAYERS: Record<string, string[]> = {
   storage: CONFIG,
   lifecycle: [...CONFIG, 'storage'],
   media: MEDIA,
-  uploads: MEDIA,
+  owners: [...CONFIG, 'storage', 'lifecycle'],
+  uploads: [...MEDIA, 'owners'],
   records: [...MEDIA, 'uploads'],
-  http: [...MEDIA, 'uploads', 'records'],
+  http: [...MEDIA, 'owners', 'uploads', 'records'],
   server: SERVER,
   client: ['protocol'],
   browser: ['protocol', 'client'],

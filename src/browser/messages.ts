@@ -14,6 +14,13 @@ const MESSAGES = {
       ? `This file is just over the limit of ${most}.`
       : `This file is ${given}. The limit is ${most}.`
   },
+  quota_exceeded({ limit, used = 0 }) {
+    if (limit === undefined) return 'There is no room for this file. Remove other files first.'
+    const [all, left] = sizesInWords(limit, Math.max(0, limit - used))
+    if (used >= limit) return `Your ${all} of storage is used up. Remove other files first.`
+    return `There is no room for this file. You have ${left} left of your ${all}.`
+  },
+  infected: 'This file was not accepted, because it seems to contain a virus.',
   type_not_accepted({ accept = [] }) {
     const kinds = kindsInWords(accept)
     return kinds ? `Only ${kinds} can be added.` : 'This kind of file cannot be added.'
@@ -49,6 +56,7 @@ const SAME_AS: Partial<Record<ErrorCode, Key>> = {
   upload_aborted: 'network',
   disk_full: 'busy',
   store_unavailable: 'busy',
+  scan_unavailable: 'busy',
   upstream_failed: 'busy',
   upstream_timeout: 'busy',
 }
@@ -78,7 +86,7 @@ export function messageFor(error: unknown, messages: Messages = {}): string {
   return typeof given === 'function' ? given(details) : given
 }
 
-const RETRYABLE: readonly Key[] = ['network', 'busy', 'unauthorized', 'params_failed', 'failed']
+const RETRYABLE: readonly Key[] = ['network', 'busy', 'unauthorized', 'params_failed', 'quota_exceeded', 'failed']
 const BADLY_SET_UP: readonly unknown[] = [
   'invalid_config',
   'body_consumed',

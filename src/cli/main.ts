@@ -11,6 +11,12 @@ const HELP = `attache ${version}: file uploads and on-demand image sizes
   attache check [--origin URL]
       Validate the configuration, and try each store.
       With --origin, also try an upload from that site straight to the bucket.
+  attache usage SUBJECT Print how many bytes and files a subject has, as JSON.
+  attache erase SUBJECT [--dry-run]
+      Delete all of a subject's files, their backups, and unfinished uploads.
+  attache sweep [--older-than SECONDS] [--dry-run]
+      Delete the fields' uploads that were never saved, after 48 hours by default.
+      These three take --host NAME, where there are several hosts.
   attache vhost [FILE]  Print a YAML configuration as JSON, for VHOST.
   attache --help | --version
 
@@ -20,6 +26,9 @@ const COMMANDS: Record<string, (args: string[]) => Promise<unknown>> = {
   start: async (args) => (await import('./start')).start(args),
   init: async (args) => parseArgs({ args }) && (await import('./init')).init(),
   check: async (args) => (await import('./check')).check(args),
+  usage: async (args) => (await import('./operate')).usage(args),
+  erase: async (args) => (await import('./operate')).erase(args),
+  sweep: async (args) => (await import('./operate')).sweep(args),
   vhost: async (args) => (await import('./vhost')).vhost(args),
 }
 

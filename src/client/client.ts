@@ -3,12 +3,14 @@ import { AttacheError } from '../protocol/errors'
 import type { Fields } from '../protocol/fields'
 import { checkGrant } from '../protocol/grants'
 import type { Secret } from '../protocol/hmac'
+import { ownerRoute } from '../protocol/owners'
 import { checkOneLine, checkPath } from '../protocol/paths'
 import { type PreparedSave, SAVE_ROUTE } from '../protocol/saving'
 import { type Action, signParams, uuidFor } from '../protocol/tokens'
 import { INFO } from '../protocol/view-url'
 import { baseOf } from './base-url'
 import { type Client, clientOn, type DescribeOptions, type UploadOptions } from './methods'
+import { ownersOverHttp } from './owner-requests'
 import { errorFrom, isTemporary, jsonOf, networkError, receiptFrom } from './replies'
 import { describeSource, type FileRefs, pathsOf, type Source } from './sources'
 import { pause } from './waiting'
@@ -29,7 +31,22 @@ const PATHS_TIMEOUT_MS = 600_000
 const MAX_RETRY_SECONDS = 5
 const CANNOT_CHECK =
   'The server did not confirm that the new files exist, so nothing was deleted. Upgrade attache on the server, and make sure that a proxy passes on `?check=1` and the Attache-Checked header.'
-const CANNOT_SAVE = "The server has no /save route. Check the client's url, and give the server's host its FIELDS."
+
+const connectionFailed = (cause: unknown): Promise<never> => Promise.reject(networkError(cause))
+
+/** Body parsers in front of attache ignore this content type. */
+const jsonRequest = (body: object): RequestInit => ({
+  body: JSON.stringify(body),
+  headers: { 'Content-Type': 'application/octet-stream' },
+})
+
+/** A 404 that names no file comes from a server without the route. */
+const isNoRoute = ({ status, message }: AttacheError): boolean => status === 404 && !message.includes('no file at')
+
+function explained(route: string, cause: AttacheError): AttacheError {
+  const advice = `The server has no ${route} route. Check the client's url, and give the server's host its FIELDS${route === SAVE_ROUTE ? '' : ' or a QUOTA'}.`
+  return isNoRoute(cause) ? new AttacheError('invalid_config', advice, { cause }) : cause
+}
 
 /** Reads an environment variable at each use, because a build may import the client before the variables are set. */
 const variable = (name: string): string | undefined =>
@@ -62,18 +79,21 @@ export function createClient(options: ClientOptions = {}): Client {
     return key === undefined ? { uuid: uuidFor(scope, grant) } : { ...signParams(key, { ...grant, scope }) }
   }
 
+  function targetOf(route: string, query: Record<string, string> | undefined): string {
+    if (!url()) throw new AttacheError('invalid_config', "The client needs attache's url, or ATTACHE_URL.")
+    return url() + route + (query ? `?${new URLSearchParams(query)}` : '')
+  }
+
   async function send(
     route: string,
     query: Record<string, string> | undefined,
     init: RequestInit & { signal: AbortSignal | undefined },
     mayRetry: (error: AttacheError) => boolean = () => true,
   ): Promise<{ text: string; headers: Headers }> {
-    if (!url()) throw new AttacheError('invalid_config', "The client needs attache's url, or ATTACHE_URL.")
-    const target = url() + route + (query ? `?${new URLSearchParams(query)}` : '')
+    const target = targetOf(route, query)
     // Redirects are refused, so that fetch does not keep a copy of a streamed body in memory.
     const request = { method: 'POST', redirect: 'error', duplex: 'half', ...init } as RequestInit
     let retryAfter = 0
-    const connectionFailed = (cause: unknown): Promise<never> => Promise.reject(networkError(cause))
 
     async function attempt(): Promise<{ text: string; headers: Headers }> {
       retryAfter = 0
@@ -97,6 +117,15 @@ export function createClient(options: ClientOptions = {}): Client {
       if (error?.code === 'network') init.signal?.throwIfAborted()
       throw error
     })
+  }
+
+  /** Calls a route that only the app may call. Its reply must have the key `expected`. */
+  async function sendJson(route: string, body: object, expected: string): Promise<unknown> {
+    const init = { ...jsonRequest(body), signal: AbortSignal.timeout(PATHS_TIMEOUT_MS) }
+    const { text } = await send(route, tokenFor('save'), init).catch((error) => Promise.reject(explained(route, error)))
+    const reply = jsonOf(text)
+    if (reply?.[expected] === undefined) throw errorFrom(200, '')
+    return reply
   }
 
   /** Whether an upload is safe to repeat. After a network error, the server may have stored the file already. */
@@ -152,20 +181,20 @@ export function createClient(options: ClientOptions = {}): Client {
       const target = client.url(file, INFO, { url: '', expiresIn: secret() === undefined ? undefined : 600 })
       return receiptFrom((await send(target, undefined, { method: 'GET', signal })).text)
     },
-    async prepareSave(request) {
-      const init = {
-        body: JSON.stringify(request),
-        signal: AbortSignal.timeout(PATHS_TIMEOUT_MS),
-        // Body parsers in front of attache ignore this content type.
-        headers: { 'Content-Type': 'application/octet-stream' },
-      }
-      const { text } = await send(SAVE_ROUTE, tokenFor('save'), init).catch((cause: AttacheError) => {
-        throw cause.status === 404 ? new AttacheError('invalid_config', CANNOT_SAVE, { cause }) : cause
-      })
-      const prepared = jsonOf(text)
-      if (!prepared?.files || !Array.isArray(prepared.dropped)) throw errorFrom(200, '')
-      return prepared as unknown as PreparedSave
-    },
+    prepareSave: (request) => sendJson(SAVE_ROUTE, request, 'dropped') as Promise<PreparedSave>,
+    owners: ownersOverHttp({
+      call: (name, body, expected) => sendJson(ownerRoute(name), body, expected),
+      async stream(name, body) {
+        const target = targetOf(ownerRoute(name), tokenFor('save'))
+        const response = await fetch(target, { method: 'POST', redirect: 'error', ...jsonRequest(body) }).catch(
+          connectionFailed,
+        )
+        if (response.ok && response.headers.get('content-type') === 'application/zip') return response
+        const error = errorFrom(response.status, await response.clone().text().catch(connectionFailed))
+        if (error.details.proxy || isNoRoute(error) || error.status === 401) throw explained(ownerRoute(name), error)
+        return response
+      },
+    }),
     warn: (fields, message) => console.warn(`attache: ${message}`, fields),
     delete: (files) => sendPaths('delete', files),
     backup: (files) => sendPaths('backup', files),

@@ -4,6 +4,7 @@ export { defineFields, type Field, type FieldDefinition, type Fields } from '../
 export type { Grant } from '../protocol/grants'
 export type { Secret } from '../protocol/hmac'
 export type { OperationOptions } from '../protocol/operation-options'
+export type { ListedFile, Usage, ZipOptions } from '../protocol/owners'
 export { definePresets, type Preset, type PresetDefinition, type WatermarkOptions } from '../protocol/presets'
 export { type AttacheFile, type Receipt, type VerifyOptions, verifyReceipt } from '../protocol/receipts'
 export type { Gravity } from '../protocol/regions'

@@ -18,6 +18,7 @@ import { kindOf } from './embed-markup'
 import { DEFAULT_GEOMETRY, type Link, SERVED, type Served } from './image-markup'
 import { attacheInputHtml, type InputHtmlOptions } from './input/html'
 import { GRID_WIDTH } from './input/markup'
+import { type OwnerBackend, type OwnerCalls, ownerCallsOn } from './owners'
 import {
   type BeforeOf,
   type SavedFiles,
@@ -53,7 +54,8 @@ export interface DescribeOptions {
 }
 
 /** What an app's server does with attache, over HTTP (`createClient`) or in its own process (`createAttache`). */
-export interface Client<More = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked> {
+export interface Client<More = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked>
+  extends OwnerCalls<More> {
   url<Text extends string>(
     file: FileRef,
     geometry?: KnownGeometry<Text, PresetName>,
@@ -100,6 +102,7 @@ export interface Backend<More> extends Pick<Client<More>, 'upload' | 'uploadUrl'
   /** Like `backup`, but throws `not_found` for a missing file even if there is no backup store or the copy runs later. */
   backupAndCheck(files: FileRefs, options?: More): Promise<void>
   prepareSave(request: SaveRequest, options?: More): Promise<PreparedSave>
+  owners: OwnerBackend<More>
   warn(fields: object, message: string): void
   secret(options: More | undefined): Secret | undefined
   /** The host's presets and whitelist, where they are known. */
@@ -245,6 +248,7 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
       saveForm(saveSteps(options), form, withoutHost(options) as SaveOptions<object>, commit as never) as never,
     upload: (source, options) => uploadFor(saveSteps(options), options, (rest) => backend.upload(source, rest)),
     uploadUrl: (url, options) => uploadFor(saveSteps(options), options, (rest) => backend.uploadUrl(url, rest)),
+    ...ownerCallsOn(backend.owners),
     describe: backend.describe,
     delete: backend.delete,
     backup: backend.backup,

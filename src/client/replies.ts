@@ -42,4 +42,4 @@ export const networkError = (cause?: unknown): AttacheError =>
   new AttacheError('network', 'The server could not be reached, or the connection was lost.', { cause })
 
 export const isTemporary = (error: unknown): boolean =>
-  ['network', 'busy', 'store_unavailable', 'timeout'].includes((error as AttacheError).code)
+  ['network', 'busy', 'store_unavailable', 'scan_unavailable', 'timeout'].includes((error as AttacheError).code)

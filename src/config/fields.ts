@@ -32,6 +32,7 @@ const SCHEMA = mapOf({
   maxBytes: optional(bytes),
   maxFiles: optional(whole(1, MAX_FILES)),
   private: optional(flag),
+  review: optional(flag),
   presets: optional(v.pipe(listOf(text), v.nonEmpty("must not be an empty list; leave it out for the host's rules"))),
   ...Object.fromEntries(INPUT_OPTIONS.map((name) => [name, optional(v.unknown())])),
 })
@@ -49,6 +50,7 @@ function parseField(host: string, name: string, given: unknown, presets: Readonl
     maxBytes: field.maxBytes ?? DEFAULT_FIELD_BYTES,
     maxFiles: field.maxFiles ?? 1,
     private: field.private ?? false,
+    review: field.review ?? false,
     presets: field.presets,
   }
 }

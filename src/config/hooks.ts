@@ -25,6 +25,8 @@ export interface DeleteContext {
   prefixes: string[]
   /** For each path, the tag that all its views carry in `Cache-Tag` and `Surrogate-Key`. */
   tags: string[]
+  /** It is set if the files are only held. Purge them from the CDN, but do not treat them as deleted. */
+  held?: true
 }
 
 /** What the app's session lets one upload do. An upload to a field is refused if `subject` is missing. */
@@ -49,6 +51,6 @@ export interface Hooks<Native, FieldName extends string = string> {
   }
   /** Runs before the receipt goes out. Throw to refuse the file; the uploader sees the error's message. */
   onUpload?(receipt: Receipt, context: UploadContext<Native>): unknown
-  /** Runs at least once after the stores have dropped the files, and is retried if it throws. */
+  /** Runs at least once after the stores have dropped the files, or after `hold`, and is retried if it throws. */
   onDelete?(paths: string[], context: DeleteContext): unknown
 }

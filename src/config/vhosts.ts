@@ -20,6 +20,7 @@ import { type FogConfig, storeFromFog } from './fog'
 import type { Settings } from './options'
 import { type Platform, platformOf, unsetForServerless } from './platform'
 import { parsePresets, warningAbout } from './presets'
+import { type ScanConfig, type ScanSettings, scanSchema } from './scan'
 import {
   asFlag,
   asText,
@@ -66,6 +67,10 @@ interface VhostKeys {
   DOWNLOAD_HEADERS?: Record<string, string | number> | null
   UPLOAD_HEADERS?: Record<string, string | number> | null
   MAX_BYTES?: ByteSize
+  /** The most that one subject may hold, unsaved and unfinished uploads included. */
+  QUOTA?: ByteSize
+  /** Has ClamAV check every upload before it gets its receipt. */
+  SCAN?: ScanConfig | null
   ACCEPT?: OneOrMore<string>
   SIGNED_VIEWS?: boolean | 'originals'
   /**
@@ -106,6 +111,10 @@ export interface Vhost extends ViewRules {
   /** `uploadHeaders`, plus the CORS entries that a browser needs for tus. */
   tusHeaders: Record<string, string>
   maxBytes: number
+  quota: number | undefined
+  /** Whether the store records whose each upload is. */
+  keepsOwners: boolean
+  scan: ScanSettings | undefined
   accept: readonly string[] | undefined
   storeSizes: boolean
   /** The settings that a serverless host should have, and that this host leaves unset. */
@@ -195,6 +204,8 @@ const hostSchema = (words: string[]) =>
     DOWNLOAD_HEADERS: optional(headers),
     UPLOAD_HEADERS: optional(headers),
     MAX_BYTES: optional(bytes),
+    QUOTA: optional(bytes),
+    SCAN: optional(scanSchema),
     ACCEPT: optional(
       v.pipe(
         listOf(v.pipe(text, v.toLowerCase(), v.regex(TYPE_PATTERN, 'must be one content type, such as "image/*"'))),
@@ -222,7 +233,7 @@ function merged(defaults: Record<string, string>, own: Record<string, string> = 
 
 function parseHost(given: string, config: unknown, settings: Settings, openTo: Vhost['openTo']): Vhost {
   const name = given === '*' ? CATCH_ALL : given.toLowerCase()
-  if (/^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|FIELDS|[A-Z]+_[A-Z_]+)$/.test(given)) {
+  if (/^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|FIELDS|QUOTA|SCAN|[A-Z]+_[A-Z_]+)$/.test(given)) {
     throw configError(
       'The configuration',
       `${given} stands where a host name should. Put it under a host, or under "*"`,
@@ -243,6 +254,9 @@ function parseHost(given: string, config: unknown, settings: Settings, openTo: V
     throw configError(where, 'SIGNED_VIEWS needs a SECRET_KEY to sign with')
   }
   if (host.FIELDS && !host.SECRET_KEY) throw configError(where, 'FIELDS needs a SECRET_KEY to sign receipts with')
+  if (host.QUOTA && !host.SECRET_KEY && !settings.authorize?.upload) {
+    throw configError(where, 'QUOTA needs a SECRET_KEY or authorize.upload, to know who is uploading')
+  }
   const store =
     host.STORE ??
     (fog
@@ -284,6 +298,9 @@ function parseHost(given: string, config: unknown, settings: Settings, openTo: V
     uploadHeaders,
     tusHeaders: withTus(uploadHeaders),
     maxBytes: host.MAX_BYTES ?? 5 * 2 ** 30,
+    quota: host.QUOTA,
+    keepsOwners: Boolean(host.FIELDS || host.QUOTA),
+    scan: host.SCAN,
     accept: host.ACCEPT,
     signedViews: host.SIGNED_VIEWS ?? false,
     hiding: host.HIDE_LOCATION === undefined ? 'coordinates' : host.HIDE_LOCATION ? 'strict' : undefined,

@@ -9,6 +9,7 @@ import type { Call, Query } from './exchange'
 import { originOf } from './match-host'
 import { checkOpenWrite } from './no-secret'
 import { queryOf } from './target'
+import { warnOnce } from './warn-once'
 
 export const contextOf = ({ host, inbound }: Call): RequestContext => ({
   host: host.name,
@@ -88,7 +89,8 @@ export async function authorizeWrite(
   if (!answer) throw refusal
   if (action !== 'upload' || typeof answer !== 'object') return { grant: {}, isBySession: true }
   // A field refuses an upload with no subject, so there a null is just a visitor who is not logged in.
-  const grant = fields ? { ...answer, subject: answer.subject ?? undefined } : answer
+  const grant =
+    fields && (answer.subject ?? undefined) === undefined ? { ...answer, subject: undefined, quota: undefined } : answer
   return { grant: checkGrant(grant as Grant), isBySession: true }
 }
 
@@ -105,6 +107,7 @@ export async function authorizeUpload(call: Call, token: Partial<SignedParams>, 
       `On this host an upload must name its field. Send field= with one of ${names}.`,
     )
   }
+  if (host.quota && !grant.subject) warnOnce(call, 'An upload has no subject, so QUOTA does not limit it.')
   return grant
 }
 

@@ -1,6 +1,7 @@
 import type { Settings } from '../config/options'
 import { InvalidKey } from '../defog/errors'
 import { AttacheError } from '../protocol/errors'
+import { backUpRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
 import { type Job, jobFor } from './job'
 import type { LateWrites, WriteReport } from './late-writes'
@@ -57,7 +58,7 @@ export class Backups {
 
   async #copy(host: Host, job: Job): Promise<NotBackedUp> {
     const { tombstones, lateWrites } = this.deps
-    const { store, backup, states } = host
+    const { store, backup } = host
     const [kept, refused] = [new Set<string>(), new Set<string>()]
     const progress = new JobProgress(job)
     await progress.step(job.paths, async (path) => {
@@ -71,9 +72,9 @@ export class Backups {
           return false
         }
       }
-      const copyWithClaim = async (report: WriteReport): Promise<boolean> =>
-        (await Promise.all([copy(report), states.backUp(path)]))[0]
-      if (await lateWrites.guard(host, path, 'backup', copyWithClaim)) kept.add(path)
+      const copyWithRecords = async (report: WriteReport): Promise<boolean> =>
+        (await Promise.all([copy(report), backUpRecords(host, path)]))[0]
+      if (await lateWrites.guard(host, path, 'backup', copyWithRecords)) kept.add(path)
     })
     const notKept = progress.done.filter((path) => !kept.has(path))
     const notBackedUp = {

@@ -1,5 +1,6 @@
 import { StoreError } from '../defog/errors'
 import type { Logger } from '../defog/logger'
+import { removeRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
 import { allDespiteFailures } from '../util/despite-failures'
 import { type Job, jobFor } from './job'
@@ -7,9 +8,10 @@ import { JobProgress } from './progress'
 import type { Runner } from './runner'
 
 /** Removes an upload that got no receipt, with its cached files and stored sizes. */
-export function discardFile({ store, states, cache, sizes, storeSizes }: Host, path: string): Promise<void> {
+export function discardFile(host: Host, path: string): Promise<void> {
+  const { store, cache, sizes, storeSizes } = host
   return allDespiteFailures(
-    () => store.delete(path).then(() => states.remove(path)),
+    () => store.delete(path).then(() => removeRecords(host, path)),
     () => cache.purge([path]),
     () => storeSizes && sizes.removeAll([path]),
   )

@@ -17,9 +17,13 @@ export class DeleteHook {
   ) {}
 
   /** Records a job that calls `onDelete` for these paths. With `wait`, it also waits for the first attempt. */
-  async schedule(host: Host, { paths, base }: Pick<Job, 'paths' | 'base'>, { wait }: { wait: boolean }): Promise<void> {
+  async schedule(
+    host: Host,
+    { paths, base, held }: Pick<Job, 'paths' | 'base' | 'held'>,
+    { wait }: { wait: boolean },
+  ): Promise<void> {
     if (!this.settings.onDelete) return
-    const id = await this.jobs.record({ ...jobFor('notify', host, paths), base })
+    const id = await this.jobs.record({ ...jobFor('notify', host, paths, held), base })
     // A failed call does not fail the delete, because the job retries the call.
     if (wait) await this.jobs.attempt(id, (job) => this.perform(host, job)).catch(() => {})
     else this.jobs.run(id)
@@ -36,7 +40,7 @@ export class DeleteHook {
     while (waiting.length > 0 && failures.length < MAX_FAILED_CALLS) {
       const paths = waiting.splice(0, batchSize)
       try {
-        await this.#call(host, [...paths], job.base)
+        await this.#call(host, [...paths], job)
         batchSize = paths.length * 2
       } catch (error) {
         failures.push({ paths, error })
@@ -49,9 +53,10 @@ export class DeleteHook {
   }
 
   /** A hook that takes longer than `idleTimeout` counts as failed. */
-  async #call(host: Host, paths: string[], base = ''): Promise<void> {
+  async #call(host: Host, paths: string[], { base = '', held }: Job): Promise<void> {
     const { onDelete, limits } = this.settings
-    const call = Promise.resolve(onDelete?.(paths, { host: host.name, ...purgeTargets(base, host.name, paths) }))
+    const context = { host: host.name, ...purgeTargets(base, host.name, paths), ...(held && { held }) }
+    const call = Promise.resolve(onDelete?.(paths, context))
     const result = await within(limits.idleTimeout * 1000, call, { ref: false })
     if (result === TIMED_OUT) throw new Error(`onDelete did not finish in ${limits.idleTimeout} s.`)
   }

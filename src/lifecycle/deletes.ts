@@ -2,6 +2,7 @@ import type { Settings } from '../config/options'
 import { isDiskFull } from '../defog/file-cache'
 import { isBucketFull } from '../defog/stores/s3-replies'
 import { AttacheError } from '../protocol/errors'
+import { removeRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
 import { Staging } from '../storage/staging'
 import type { Counters } from '../util/stats'
@@ -44,7 +45,7 @@ async function deleteFromStores(
   paths: string[],
   progress: JobProgress,
 ): Promise<{ marked: string[]; removed: string[] }> {
-  const { store, backup, states, directUploads } = host
+  const { store, backup, directUploads } = host
   const marked: string[] = []
   const removed = await progress.step(paths, async (path) => {
     // Write the marker first, so that a write that finishes after this delete is sure to find the marker.
@@ -56,7 +57,7 @@ async function deleteFromStores(
   if (directUploads) await progress.step(marked, async (path) => Staging.of(store, path)?.removeIfAny())
   if (backup) await progress.step(marked, (path) => backup.delete(path))
   // The claim goes last. Until the file is in no store, the claim stops other records from taking it.
-  await progress.step(progress.done, (path) => states.remove(path))
+  await progress.step(progress.done, (path) => removeRecords(host, path))
   return { marked, removed }
 }
 
@@ -73,9 +74,9 @@ export class Deletes {
 
   /**
    * Resolves once the files are no longer served and their removal is recorded as a job. `base` is the start of view URLs. If
-   * this throws, nothing is deleted. The exception is `inlineJob`, where the error says that the delete will be retried.
+   * this throws, nothing is deleted. With `wait` or `inlineJob`, it waits for the stores, and an error says that it will retry.
    */
-  async request(host: Host, given: string[], base: string): Promise<void> {
+  async request(host: Host, given: string[], base: string, { wait = false } = {}): Promise<void> {
     const { jobs, peers, counters, settings } = this.deps
     const paths = given.filter((path) => !host.isForeign(path))
     if (paths.length === 0) return
@@ -88,7 +89,7 @@ export class Deletes {
     }
     peers?.announce('pending', host, paths)
     counters.deletes += paths.length
-    if (!settings.inlineJob) return jobs.run(id)
+    if (!settings.inlineJob && !wait) return jobs.run(id)
     await jobs
       .attempt(id, (job) => this.perform(host, job, { wait: true }))
       .catch((cause) => Promise.reject(unfinished(cause)))

@@ -15,6 +15,7 @@ interface Dependencies {
   hook: DeleteHook
   backups: Backups
   cleanups: Cleanups
+  erasures: { perform(host: Host, job: Job): Promise<void> }
   peers: Peers | undefined
 }
 
@@ -63,8 +64,15 @@ export class Dispatcher implements JobHandler {
 
   /** Does a job in this process. */
   perform(host: Host, job: Job): Promise<void> {
-    const { deletes, hook, backups, cleanups } = this.deps
-    const byKind = { delete: deletes, notify: hook, backup: backups, discard: cleanups, abandon: cleanups }
+    const { deletes, hook, backups, cleanups, erasures } = this.deps
+    const byKind = {
+      delete: deletes,
+      notify: hook,
+      backup: backups,
+      erase: erasures,
+      discard: cleanups,
+      abandon: cleanups,
+    }
     return byKind[job.kind].perform(host, job)
   }
 }

@@ -4,12 +4,13 @@ import type { Logger } from '../defog/logger'
  * Work that must be done even if this process dies. Jobs are stored as JSON, so this shape must stay compatible.
  * - `delete` and `backup` do the work of the routes with those names.
  * - `notify` calls `onDelete` for deleted files. It is a separate job, so that a hook that hangs delays no delete.
+ * - `erase` deletes all that one owner has. It has no paths.
  * - `discard` removes an upload that got no receipt.
  * - `abandon` removes the parts of an unfinished multipart write. It never removes the file itself.
  */
 export interface Job {
   v: 1
-  kind: 'delete' | 'notify' | 'backup' | 'discard' | 'abandon'
+  kind: 'delete' | 'notify' | 'backup' | 'erase' | 'discard' | 'abandon'
   /** The configured host's name. Its credentials stay in the configuration. */
   host: string
   paths: string[]
@@ -19,13 +20,18 @@ export interface Job {
   notified?: string[]
   /** In a `notify` that has failed: how many paths the next call gets. */
   batchSize?: number
+  /** In a `notify`: the files are held, and not deleted. */
+  held?: true
+  /** In an `erase`: the hash of the subject, a random id, and the time of the call. */
+  erasure?: { owner: string; id: string; at: number }
 }
 
-export function jobFor(kind: Job['kind'], host: { name: string }, paths: string[]): Job {
-  return { v: 1, kind, host: host.name, paths }
+/** `held` stands before the paths, so that a job that is salvaged cannot report held files as deleted. */
+export function jobFor(kind: Job['kind'], host: { name: string }, paths: string[], held?: true): Job {
+  return { v: 1, kind, host: host.name, ...(held && { held }), paths }
 }
 
-const KINDS = ['delete', 'notify', 'backup', 'discard', 'abandon']
+const KINDS = ['delete', 'notify', 'backup', 'erase', 'discard', 'abandon']
 
 const isPathList = (value: unknown): boolean => Array.isArray(value) && value.every((path) => typeof path === 'string')
 
@@ -38,7 +44,9 @@ export function readJob(value: unknown): Job {
 }
 
 const TEXT = String.raw`"(?:[^"\\\0-\x1f]|\\["\\/bfnrt]|\\u[\da-f]{4})*"`
-const JOB_START = new RegExp(String.raw`^\{"v":1,"kind":${TEXT},"host":${TEXT},"paths":\[${TEXT}(?:,${TEXT})*`)
+const JOB_START = new RegExp(
+  String.raw`^\{"v":1,"kind":${TEXT},"host":${TEXT},(?:"held":true,)?"paths":\[${TEXT}(?:,${TEXT})*`,
+)
 
 /** Recovers a job from a file that was cut short or partly zeroed. The job has only the paths that are still readable. */
 export function salvageJob(text: string): Job | undefined {

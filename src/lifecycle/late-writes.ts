@@ -1,4 +1,5 @@
 import type { Logger } from '../defog/logger'
+import { removeRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
 import { MARKER_LIFETIME_MS } from '../storage/markers'
 import type { OpenWrite, WriteTarget } from '../storage/open-writes'
@@ -84,11 +85,8 @@ export class LateWrites {
     for (const timer of this.#watched.values()) clearTimeout(timer)
   }
 
-  async #undoIfDeleted(
-    { store, backup, markers, states, sizes, cache }: Host,
-    path: string,
-    target: WriteTarget,
-  ): Promise<boolean> {
+  async #undoIfDeleted(host: Host, path: string, target: WriteTarget): Promise<boolean> {
+    const { store, backup, markers, sizes, cache } = host
     if (!(await markers.has(path))) return false
     if (target === 'sizes') return sizes.removeAll([path]).then(() => true)
     // Keep the backup if the main store has the file. Either the app stored it again, or the running delete will remove both.
@@ -98,7 +96,7 @@ export class LateWrites {
       () => backup?.delete(path),
       () => cache.purge([path]),
     )
-    await states.remove(path)
+    await removeRecords(host, path)
     return true
   }
 

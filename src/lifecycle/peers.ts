@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto'
 import type { Logger } from '../defog/logger'
 import type { Host } from '../storage/host'
 import type { Background } from '../util/background'
+import { eachAtOnce } from '../util/each-at-once'
 import type { Job } from './job'
 import type { RedisAddress } from './redis-clients'
 import type { RedisJobs } from './redis-jobs'
@@ -22,9 +23,10 @@ interface Connected {
   notifyJobs: RedisJobs
 }
 
-type DeleteState = 'pending' | 'done'
+/** The state of a delete. `hidden` stands for a hold. */
+type DeleteState = 'pending' | 'done' | 'hidden'
 /** The names of the delete states in Redis messages. Nodes of different releases exchange them, so they must not change. */
-const ON_THE_WIRE: Record<DeleteState, string> = { pending: 'buried', done: 'gone' }
+const ON_THE_WIRE: Record<DeleteState, string> = { pending: 'buried', done: 'gone', hidden: 'hidden' }
 
 const CHANNEL = 'attache:deletes'
 /** A sorted set of pending deletes, scored by expiry time. A node that starts late or misses a message reads it. */
@@ -78,7 +80,7 @@ export class Peers {
     return (job.kind === 'notify' ? notifyJobs : jobs).offer(id, { ...job, place: placeOf(host) })
   }
 
-  /** Tells the other nodes about a delete. A node that misses the message learns from the store, after `revalidateAfter`. */
+  /** Tells the other nodes about a delete or a hold. A node that misses the message learns from the store, after `revalidateAfter`. */
   announce(state: DeleteState, host: Host, paths: string[]): void {
     const place = placeOf(host)
     const members = paths.map((path) => `${place} ${path}`)
@@ -87,7 +89,7 @@ export class Peers {
       if (!(await link.isUp())) return
       const batch = link.commands.multi()
       if (state === 'done') batch.zrem(PENDING, members)
-      else batch.zadd(PENDING, ...members.flatMap((member) => [Date.now() + PENDING_MS, member]))
+      if (state === 'pending') batch.zadd(PENDING, ...members.flatMap((member) => [Date.now() + PENDING_MS, member]))
       await batch.publish(CHANNEL, JSON.stringify({ from: this.#id, news: ON_THE_WIRE[state], members })).exec()
     })
     this.deps.background.track(sending.catch(() => {}))
@@ -132,7 +134,8 @@ export class Peers {
     listener.on('message', (_channel: string, text: string) =>
       background.run('act on a delete of another node', async () => {
         const { from, news, members } = JSON.parse(text)
-        if (from !== this.#id) await this.#apply(news === ON_THE_WIRE.done ? 'done' : 'pending', members)
+        const state = news === ON_THE_WIRE.done ? 'done' : news === ON_THE_WIRE.hidden ? 'hidden' : 'pending'
+        if (from !== this.#id) await this.#apply(state, members)
       }),
     )
     return {
@@ -159,6 +162,7 @@ export class Peers {
         const paths = own.slice(at, at + BATCH)
         if (state === 'pending') for (const path of paths) this.#remember(host, path)
         await host.cache.purge(paths)
+        if (state === 'hidden') await eachAtOnce(paths, (path) => host.cache.noteHidden(path))
         if (state === 'done') for (const path of paths) this.#forget(host, path)
       }
     }

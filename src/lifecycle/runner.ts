@@ -21,6 +21,8 @@ interface State {
   timer?: NodeJS.Timeout
   /** Tells the serverless platform that it can stop waiting for this job. */
   release?(): void
+  /** Resolves at `release`. */
+  awaited?: Promise<void>
 }
 
 /** The result of an attempt. `pending` and `failing` mean that a Redis worker has the job, so the runner checks again later. */
@@ -75,9 +77,16 @@ export class Runner {
   /** Starts the job in the background. It may go on after the HTTP reply. */
   run(id: string): void {
     const state = this.#jobs.get(id)
-    if (state && !state.release && !this.#closed)
-      this.afterReply.add(new Promise<void>((resolve) => (state.release = resolve)))
+    if (state && !state.release && !this.#closed) {
+      state.awaited = new Promise<void>((resolve) => (state.release = resolve))
+      this.afterReply.add(state.awaited)
+    }
     this.#enqueue(id)
+  }
+
+  /** Resolves once the jobs that run in the background now are done, or have had their first few attempts. */
+  async settled(): Promise<void> {
+    await Promise.all([...this.#jobs.values()].map(({ awaited }) => awaited))
   }
 
   #enqueue(id: string): void {

@@ -30,6 +30,7 @@ const STATUS = {
   upload_expired: 410,
   precondition_failed: 412,
   too_large: 413,
+  quota_exceeded: 413,
   type_not_accepted: 415,
   geometry_not_allowed: 415,
   range_not_satisfiable: 416,
@@ -37,6 +38,7 @@ const STATUS = {
   source_too_large: 422,
   result_too_large: 422,
   upload_refused: 422,
+  infected: 422,
   internal: 500,
   invalid_config: 500,
   body_consumed: 500,
@@ -44,6 +46,7 @@ const STATUS = {
   busy: 503,
   disk_full: 503,
   store_unavailable: 503,
+  scan_unavailable: 503,
   network: 503,
   upstream_timeout: 504,
 } as const
@@ -59,6 +62,8 @@ export interface ErrorDetails {
   limit?: number
   /** The file's size, in the same unit as `limit`. */
   size?: number
+  /** How many bytes of a quota were used without this file. */
+  used?: number
   type?: string
   accept?: readonly string[]
   /** The type is accepted, but the picture does not decode. */

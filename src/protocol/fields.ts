@@ -14,6 +14,8 @@ interface FieldKeys<PresetName extends string> {
   private?: boolean
   /** The only sizes that are served without a signature. If this is left out, the host's rules apply. */
   presets?: readonly PresetName[]
+  /** Its files start out held, until the app calls `release`. */
+  review?: boolean
 
   // The rest are options of the input. The server does not check them.
   edit?: 'focus' | { aspect: number }
@@ -61,6 +63,7 @@ export interface HostField {
   maxBytes: number
   maxFiles: number
   private: boolean
+  review: boolean
   presets: readonly string[] | undefined
 }
 

@@ -3,7 +3,7 @@ import { AttacheError } from './errors'
 import { checkKeys } from './known-keys'
 import { FIELD_LIKE } from './paths'
 
-/** What one uploader may do. It can only tighten the host's limits. */
+/** What one uploader may do. Except for `quota`, it can only tighten the host's limits. */
 export interface Grant<FieldName extends string = string> {
   maxBytes?: ByteSize | undefined
   /** Content types, such as `image/*`. With `picture/` in place of `image/`, the file must also decode. */
@@ -14,6 +14,8 @@ export interface Grant<FieldName extends string = string> {
   private?: boolean | undefined
   /** The field that the upload is for. It overrides the field that the request names. */
   field?: FieldName | undefined
+  /** The most that this `subject` may hold. It replaces the host's `QUOTA`. */
+  quota?: ByteSize | undefined
 }
 
 export interface CheckedGrant {
@@ -22,6 +24,7 @@ export interface CheckedGrant {
   subject?: string
   private?: true
   field?: string
+  quota?: number
 }
 
 export const FIELD_NAME = /^[a-z]\w{0,39}$/i
@@ -34,8 +37,8 @@ function refuse(fault: string): never {
 
 /** Checks a grant. `otherKeys` are the other options that the same object may hold, and any further key is an error. */
 export function checkGrant(given: Grant, otherKeys: readonly string[] = []): CheckedGrant {
-  checkKeys('A grant', given, ['maxBytes', 'accept', 'subject', 'private', 'field', ...otherKeys])
-  const { maxBytes, accept, subject, private: secret, field } = given
+  checkKeys('A grant', given, ['maxBytes', 'accept', 'subject', 'private', 'field', 'quota', ...otherKeys])
+  const { maxBytes, accept, subject, private: secret, field, quota } = given
   const grant: CheckedGrant = {}
   if (maxBytes !== undefined) grant.maxBytes = parseByteSize(maxBytes) ?? refuse('maxBytes is a number, or like "25MB"')
   if (accept !== undefined) {
@@ -51,6 +54,10 @@ export function checkGrant(given: Grant, otherKeys: readonly string[] = []): Che
   if (secret) grant.private = true
   if (field !== undefined) {
     grant.field = typeof field === 'string' && FIELD_NAME.test(field) ? field : refuse('field is the name of a field')
+  }
+  if (quota !== undefined) {
+    grant.quota = parseByteSize(quota) ?? refuse('quota is a number, or like "500MB"')
+    if (!grant.subject) refuse('quota needs a subject')
   }
   return grant
 }

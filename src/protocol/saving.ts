@@ -41,11 +41,11 @@ export interface PreparedSave {
 const MAX_ID_LENGTH = 512
 
 /** Checks a `subject` or a `record`. If ids were missing, all such records would count as one, and could share a file. */
-export function checkId(what: 'subject' | 'record', value: unknown): string {
+export function checkId(what: 'subject' | 'record', value: unknown, caller = 'Saving'): string {
   const id = typeof value === 'string' || Number.isFinite(value) ? String(value) : ''
   if (id && id.length <= MAX_ID_LENGTH && !/(?:^|\/)undefined$/.test(id)) return id
   const example = what === 'record' ? 'such as "listing/42"' : "such as the user's id"
-  throw new AttacheError('invalid_config', `Saving needs a ${what}, ${example}, and got ${quote(String(value))}.`)
+  throw new AttacheError('invalid_config', `${caller} needs a ${what}, ${example}, and got ${quote(String(value))}.`)
 }
 
 /** Refuses `undefined`, which usually comes from a typo or a failed query. Read as "no file", it would lose the files. */

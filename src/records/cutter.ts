@@ -21,6 +21,8 @@ export interface CutOrder {
   field: HostField
   source: AttacheFile
   crop: string
+  /** Whose the cut picture is. */
+  subject: string
   /** Is called before the cut picture is stored. If it gives false, nothing is stored. */
   claim(path: string): Promise<boolean>
 }
@@ -35,12 +37,17 @@ function focusWithin({ focus, geometry }: AttacheFile, crop: string): string | u
   return `${fraction(point.x * width - part.left, part.width)}x${fraction(point.y * height - part.top, part.height)}`
 }
 
+async function inheritHold({ store, owners }: Host, source: string, cut: string): Promise<void> {
+  const isInFirstStore = async (): Promise<boolean> => (await store.head(source)) !== undefined
+  if (await owners?.holds.isHeld(source, isInFirstStore)) await owners?.holds.addForNewFile(cut)
+}
+
 /** Stores the cropped part of a picture as a file of its own, so that no view can show the rest. */
 export class Cutter {
   constructor(private readonly needs: Needs) {}
 
   /** Gives the new file, or undefined if the source is no picture that can be decoded, or the claim was refused. */
-  cut(host: Host, { field, source, crop, claim }: CutOrder): Promise<AttacheFile | undefined> {
+  cut(host: Host, { field, source, crop, subject, claim }: CutOrder): Promise<AttacheFile | undefined> {
     const { sizes, views, uploads } = this.needs
     // Only an explicit `png` is sure to keep all its colours.
     const format = source.content_type === 'image/png' ? 'png' : undefined
@@ -50,11 +57,22 @@ export class Cutter {
       return cached.withPath(async (made) => {
         const path = cutPathFor(field, source.path, crop, extensionFor(type))
         if (isIcon || !(await claim(path))) return undefined
-        const cut = (await host.cache.isStored(path))
-          ? await views.describe(host, path)
-          : await uploads.receiveMade(host, { path, type, size: cached.size, open: () => createReadStream(made) })
-        const [{ subject }, focus] = [source, focusWithin(source, crop)]
-        return { ...cut, ...(subject && { subject }), field: field.name, ...(focus && { focus }) }
+        const store = async (): Promise<AttacheFile> => {
+          await inheritHold(host, source.path, path)
+          return uploads.receiveMade(
+            host,
+            { path, type, size: cached.size, open: () => createReadStream(made) },
+            subject,
+          )
+        }
+        const cut = await ((await host.cache.isStored(path)) ? views.describe(host, path) : store())
+        const focus = focusWithin(source, crop)
+        return {
+          ...cut,
+          ...(source.subject && { subject: source.subject }),
+          field: field.name,
+          ...(focus && { focus }),
+        }
       })
     })
   }

@@ -122,12 +122,15 @@ class Save {
 
   async #cut(field: HostField, source: AttacheFile, crop: string): Promise<AttacheFile | ProblemCode> {
     // In a record with several editors, the picture stays its uploader's.
-    const owner = ownerOf(String(source.subject ?? this.request.subject))
+    const subject = String(source.subject ?? this.request.subject)
+    const owner = ownerOf(subject)
     const claim = async (path: string): Promise<boolean> =>
       !(await this.#isDeleted(path)) && !(await this.#claim(path, { owner, source: source.path }))
-    const cut = await this.needs.cutter.cut(this.host, { field, source, crop, claim }).catch((error: unknown) => {
-      if (!isAboutFile(error)) throw error
-    })
+    const cut = await this.needs.cutter
+      .cut(this.host, { field, source, crop, subject, claim })
+      .catch((error: unknown) => {
+        if (!isAboutFile(error)) throw error
+      })
     return !cut || (await this.#backUp(cut.path)) ? 'edit_failed' : cut
   }
 

@@ -17,6 +17,8 @@ export interface SweepOptions {
   keep?: ((paths: string[]) => Iterable<string> | Promise<Iterable<string>>) | undefined
   /** Only reports what would be deleted. */
   dryRun?: boolean | undefined
+  /** Is told how many files the sweep has found to delete so far, and how many of those it has deleted. */
+  onProgress?: ((progress: { found: number; deleted: number }) => void) | undefined
 }
 
 export interface SweepResult {
@@ -84,6 +86,7 @@ async function findUnused(
   uploads: AsyncIterable<OldFiles>,
   keep: NonNullable<SweepOptions['keep']>,
   unsaved: UnsavedSweep,
+  onFound: (count: number) => void,
 ): Promise<SweepResult> {
   const unused: OldFiles = new Map()
   let [kept, complete] = [0, true]
@@ -95,6 +98,7 @@ async function findUnused(
       if (used.has(path)) kept++
       else unused.set(path, storedAt)
     }
+    onFound(unused.size)
   }
   await eachAtOnce(
     [...unused].filter(([path]) => fieldOf(path)),
@@ -103,10 +107,15 @@ async function findUnused(
   return { deleted: [...unused.keys()], kept, complete }
 }
 
-async function findUnsaved(unsaved: UnsavedSweep, isBeingDeleted: (path: string) => boolean): Promise<SweepResult> {
+async function findUnsaved(
+  unsaved: UnsavedSweep,
+  isBeingDeleted: (path: string) => boolean,
+  onFound: (count: number) => void,
+): Promise<SweepResult> {
   const deleted: string[] = []
   for await (const path of unsaved.takeUnsaved()) {
     if (!isBeingDeleted(path) && deleted.push(path) === MAX_DELETES) break
+    onFound(deleted.length)
   }
   return { deleted, kept: 0, complete: deleted.length < MAX_DELETES }
 }
@@ -120,14 +129,19 @@ function timeOf({ olderThan = UNSAVED_LIFETIME_MS / 1000, keep }: SweepOptions):
 
 /** Deletes old uploads that no record uses: those that `keep` does not give, or without `keep`, those never saved. */
 export async function sweep(host: Host, options: SweepOptions, { remove, tombstones }: Needs): Promise<SweepResult> {
-  checkKeys('sweep', options, ['olderThan', 'keep', 'dryRun', 'host'])
-  const { keep, dryRun } = options
+  checkKeys('sweep', options, ['olderThan', 'keep', 'dryRun', 'onProgress', 'host'])
+  const { keep, dryRun, onProgress } = options
+  const onFound = (found: number): void => onProgress?.({ found, deleted: 0 })
   const unsaved = new UnsavedSweep(host, timeOf(options), Boolean(dryRun))
   const result = await (keep
-    ? findUnused(oldUploads(host, unsaved, tombstones), keep, unsaved)
-    : findUnsaved(unsaved, (path) => tombstones.hasCheaply(host, path)))
+    ? findUnused(oldUploads(host, unsaved, tombstones), keep, unsaved, onFound)
+    : findUnsaved(unsaved, (path) => tombstones.hasCheaply(host, path), onFound))
   if (dryRun) return result
-  for (let at = 0; at < result.deleted.length; at += BATCH) await remove(result.deleted.slice(at, at + BATCH))
+  const found = result.deleted.length
+  for (let at = 0; at < found; at += BATCH) {
+    await remove(result.deleted.slice(at, at + BATCH))
+    onProgress?.({ found, deleted: Math.min(at + BATCH, found) })
+  }
   if (keep) await removeOrphanedSizes(host)
   return result
 }

@@ -1,6 +1,7 @@
 // Decides which of the fields' files a sweep may delete. The sweep and `save` compete for a file's one claim.
 import { fieldOf } from '../protocol/paths'
 import { hasCreateOnlyWrites } from '../storage/create-only'
+import { removeRecords } from '../storage/file-records'
 import { type FoundClaim, idOf } from '../storage/file-states'
 import type { Host } from '../storage/host'
 
@@ -59,7 +60,7 @@ export class UnsavedSweep {
       if (await store.head(path)) continue
       const copy = await backup?.head(path)
       if (copy && (dropped || record === null)) yield { ...copy, path }
-      if (!copy && !this.dryRun) await states.remove(path)
+      if (!copy && !this.dryRun) await removeRecords(this.host, path)
     }
   }
 

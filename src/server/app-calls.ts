@@ -76,7 +76,7 @@ export class AppCalls {
     const failed = (cause: unknown): Error =>
       new AttacheError('upload_aborted', `The source failed: ${cause}`, { cause })
     const watch = { ...watchClient(this.core.settings.limits.idleTimeout), failed, signal: options.signal }
-    return this.#run(options, ({ uploads }, host) => {
+    return this.run(options, ({ uploads }, host) => {
       const body = withIdleTimeout(asBytes(stream), watch)
       return uploads.receive(
         host,
@@ -88,13 +88,13 @@ export class AppCalls {
 
   uploadUrl(url: string | URL, options: UploadOptions & HostOption = {}): Promise<Receipt> {
     const { name, signal } = options
-    return this.#run(options, ({ urlUploads }, host) =>
+    return this.run(options, ({ urlUploads }, host) =>
       urlUploads.receive(host, { url: String(url), name, signal, grant: grantIn(host, options) }, { host: host.name }),
     )
   }
 
   async read(file: FileRef, geometry: GeometryOrPreset = 'original', options: ReadOptions = {}): Promise<Response> {
-    const reply = await this.#run(options, ({ uploads, views }, host): Reply | Promise<Reply> => {
+    const reply = await this.run(options, ({ uploads, views }, host): Reply | Promise<Reply> => {
       const path = checkPath(pathOf(file))
       const unstored = geometry === 'original' && uploads.unstoredContent(host, path)
       if (unstored)
@@ -120,23 +120,23 @@ export class AppCalls {
   }
 
   describe(file: FileRef, options: DescribeOptions & HostOption = {}): Promise<AttacheFile> {
-    return this.#run(options, ({ views }, host) => views.describe(host, checkPath(pathOf(file)), options.signal))
+    return this.run(options, ({ views }, host) => views.describe(host, checkPath(pathOf(file)), options.signal))
   }
 
   prepareSave(request: SaveRequest, options: HostOption = {}): Promise<PreparedSave> {
-    return this.#run(options, ({ saves }, host) => saves.prepare(host, request))
+    return this.run(options, ({ saves }, host) => saves.prepare(host, request))
   }
 
   delete(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.#run(options, ({ deletes }, host) => deletes.request(host, checkedPaths(files), this.viewUrl))
+    return this.run(options, ({ deletes }, host) => deletes.request(host, checkedPaths(files), this.viewUrl))
   }
 
   backup(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.#run(options, ({ backups }, host) => backups.request(host, checkedPaths(files)))
+    return this.run(options, ({ backups }, host) => backups.request(host, checkedPaths(files)))
   }
 
   backupAndCheck(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.#run(options, async ({ backups, views }, host) => {
+    return this.run(options, async ({ backups, views }, host) => {
       const paths = checkedPaths(files)
       await backups.request(host, paths)
       await views.throwIfMissing(host, paths)
@@ -166,7 +166,8 @@ export class AppCalls {
     return background.track(work()).finally(() => afterReply.handOver(position, this.core.router.waitUntil))
   }
 
-  async #run<T>(
+  /** Runs one call on the host that its options name. */
+  async run<T>(
     { host, signal }: HostOption & { signal?: AbortSignal },
     work: (parts: Parts, host: Host) => T | Promise<T>,
   ): Promise<T> {

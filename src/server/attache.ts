@@ -9,6 +9,7 @@ import type { SweepOptions, SweepResult } from '../records/sweep'
 import { NO_STATS, type Stats } from '../util/stats'
 import { AppCalls, type HostOption, pickHost, type ReadOptions } from './app-calls'
 import { Core } from './core'
+import { ownersInProcess } from './owner-calls'
 import { ROUTER } from './router-of'
 
 /** A fetch handler. `Native` is what its hooks get as `native`. */
@@ -68,6 +69,7 @@ export function createAttache(vhosts: unknown = DEVELOPMENT, options: unknown = 
       uploadUrl: (url, options) => calls.uploadUrl(url, options),
       describe: (file, options) => calls.describe(file, options),
       prepareSave: (request, options) => calls.prepareSave(request, options),
+      owners: ownersInProcess(calls),
       warn: (fields, message) => core.settings.logger.warn(fields, message),
       delete: (files, options) => calls.delete(files, options),
       backup: (files, options) => calls.backup(files, options),

@@ -2,9 +2,11 @@ import type { CacheFolder } from '../defog/file-cache'
 import type { Logger } from '../defog/logger'
 import type { LateWrites } from '../lifecycle/late-writes'
 import { removeExpiredStaging } from '../lifecycle/stagings'
+import { closeOldUploads } from '../owners/intake'
+import { keepsOwners } from '../owners/owning-host'
 import type { SweepOptions } from '../records/sweep'
 import type { Host } from '../storage/host'
-import { removeExpiredUploads } from '../uploads/tus/staged'
+import { removeExpiredUploads } from '../storage/tus/staged'
 import type { Background } from '../util/background'
 
 interface Needs {
@@ -23,6 +25,7 @@ const RETRY_AFTER_TICKS = 10
 export async function removeExpired(host: Host, lateWrites: LateWrites): Promise<void> {
   const records = lateWrites.review(host)
   await Promise.all([removeExpiredUploads(host.store), host.directUploads && removeExpiredStaging(host), records])
+  if (keepsOwners(host)) await closeOldUploads(host)
 }
 
 /** Evicts from the cache every `seconds`, and removes expired records and unsaved uploads hourly. Gives a stop function. */

@@ -6,6 +6,7 @@ import { adviceForServerless } from '../config/platform'
 import type { Vhost } from '../config/vhosts'
 import { CacheFolder } from '../defog/file-cache'
 import { fullDiskErrorIn } from '../defog/full-disk'
+import { within } from '../defog/waiting'
 import { FormReader } from '../http/bodies/form'
 import { KnownUrls } from '../http/known-urls'
 import type { RouterNeeds } from '../http/router'
@@ -25,6 +26,10 @@ import { Sizes } from '../media/sizes/sizes'
 import { StoredSizes } from '../media/sizes/stored'
 import { Videos } from '../media/video/videos'
 import { ViewServer } from '../media/view-server'
+import { Erasures } from '../owners/erasures'
+import { Intakes } from '../owners/intake'
+import { Owners } from '../owners/owners'
+import { Quotas } from '../owners/quotas'
 import type { Receipt } from '../protocol/receipts'
 import { Cutter } from '../records/cutter'
 import { Saves } from '../records/saves'
@@ -34,6 +39,7 @@ import { type Host, openHosts } from '../storage/host'
 import { DirectUploads } from '../uploads/direct/direct-uploads'
 import { DirectFinisher } from '../uploads/direct/finisher'
 import { UrlUploads } from '../uploads/from-url'
+import { Scanner } from '../uploads/scan/scanner'
 import { StoreWriter } from '../uploads/store-writer'
 import { TusUploads } from '../uploads/tus/tus-uploads'
 import { Uploads } from '../uploads/uploads'
@@ -58,6 +64,7 @@ export interface Parts extends RouterNeeds {
 
 const CLOSE_GRACE_MS = 5000
 const RENDER_GRACE_MS = 3000
+const SETTLE_MS = 2000
 
 /** Creates every part of an instance, and connects each to the parts that it needs. */
 export function startParts(given: Settings, vhosts: Vhost[]): Parts {
@@ -87,7 +94,12 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const deletes = new Deletes({ jobs, tombstones, lateWrites, hook, peers, counters, settings })
   const backups = new Backups({ jobs, tombstones, lateWrites, settings })
   const cleanups = new Cleanups(jobs, logger)
-  const dispatcher = new Dispatcher({ hosts, deletes, hook, backups, cleanups, peers })
+  const erasures = new Erasures({ jobs, deletes })
+  const dispatcher = new Dispatcher({ hosts, deletes, hook, backups, cleanups, erasures, peers })
+
+  const settled = (): Promise<unknown> => within(SETTLE_MS, Promise.all([jobs.settled(), intakes.settled()]))
+  const quotas = new Quotas({ background, settled })
+  const intakes: Intakes = new Intakes({ quotas, background })
 
   const renderer = new Renderer(settings, counters)
   const videos = new Videos(renderer, settings)
@@ -110,7 +122,17 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     counters.uploads++
     eager.add(host, receipt)
   }
-  const uploads = new Uploads({ examiner, writer, cleanups, lateWrites, tombstones, onReceived, settings })
+  const uploads = new Uploads({
+    examiner,
+    writer,
+    cleanups,
+    lateWrites,
+    tombstones,
+    intakes,
+    scanner: new Scanner(settings),
+    onReceived,
+    settings,
+  })
 
   const sweepHost: Parts['sweep'] = (host, options) => {
     const remove = (paths: string[]): Promise<void> =>
@@ -135,11 +157,13 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     deletes,
     backups,
     lateWrites,
+    intakes,
+    owners: new Owners({ quotas, erasures, hook, peers, settings, settled }),
     sweep: sweepHost,
     saves: new Saves({ cutter: new Cutter({ sizes, views, uploads }), backups, tombstones }),
     urlUploads: new UrlUploads(uploads, settings),
-    tus: new TusUploads({ uploads, peers, background, logger }),
-    directUploads: new DirectUploads({ cleanups, logger }),
+    tus: new TusUploads({ uploads, intakes, peers, background, logger }),
+    directUploads: new DirectUploads({ cleanups, intakes, logger }),
     directFinisher: new DirectFinisher({ uploads, cleanups, lateWrites, tombstones, peers }),
     knownUrls: new KnownUrls(views),
     forms: new FormReader(),

@@ -4,10 +4,18 @@ import { statusOf } from '../defog/stores/s3-replies'
 import type { Source, StoredFile } from '../defog/stores/store'
 import { fieldOf } from '../protocol/paths'
 import type { FileStates } from './file-states'
+import type { Holds } from './holds'
 import { type DeleteMarkers, MARKER_LIFETIME_MS } from './markers'
 import type { OpenWrites } from './open-writes'
 import { ignoreInvalidKey } from './store-folder'
 import { unpacked } from './unpacked'
+
+interface Records {
+  markers: DeleteMarkers
+  openWrites: OpenWrites
+  states: FileStates
+  holds: Holds | undefined
+}
 
 export function ignoreForbidden(error: Error): undefined {
   if (statusOf(Object(error.cause)) !== 403) throw error
@@ -15,11 +23,11 @@ export function ignoreForbidden(error: Error): undefined {
 
 /**
  * The source that the cache reads from. It hides a file that a late write brought back after its delete, and it reads from the
- * backup store when the first store does not have a file. It marks a field's file as `hidden` until it is saved.
+ * backup store when the first store does not have a file. It marks a file as `hidden` while it is held, or not saved yet.
  */
 export function backedStore(
   { store, backup, prefix, storeSizes }: Vhost,
-  { markers, openWrites, states }: { markers: DeleteMarkers; openWrites: OpenWrites; states: FileStates },
+  { markers, openWrites, states, holds }: Records,
   onRead: () => void,
 ): Source {
   const [first, second] = [unpacked(store), backup && unpacked(backup)]
@@ -64,9 +72,19 @@ export function backedStore(
     return state.isSaved ? file : { ...file, hidden: true }
   }
 
+  async function head(key: string): Promise<FoundFile | undefined> {
+    const path = key.slice(prefix.length)
+    const isInFirstStore = async (): Promise<boolean> => (await first.head(key).catch(ignoreInvalidKey)) !== undefined
+    const [file, isHeld] = await Promise.all([
+      fieldOf(path) ? findWithState(key) : find(key),
+      holds?.isHeld(path, isInFirstStore),
+    ])
+    return file && isHeld ? { ...file, hidden: true } : file
+  }
+
   return {
     id: store.id,
-    head: (key) => (fieldOf(key.slice(prefix.length)) ? findWithState(key) : find(key)),
+    head,
     async read(key, options) {
       if (!options?.range?.start) onRead()
       const found = await first.read(key, options).catch(ignoreInvalidKey)

@@ -1,10 +1,14 @@
 import type { Vhost } from '../config/vhosts'
 import type { CacheFolder, FileCache } from '../defog/file-cache'
+import { Accounts } from './accounts'
 import { backedStore } from './backed-store'
 import { FileStates } from './file-states'
+import { Holds } from './holds'
 import { withRubyKeys } from './leading-slashes'
 import { DeleteMarkers } from './markers'
+import { OpenUploads } from './open-uploads'
 import { OpenWrites } from './open-writes'
+import { OwnerRecords } from './owner-records'
 import { SizeFolders } from './size-folders'
 import { StoreFolder } from './store-folder'
 
@@ -15,6 +19,8 @@ export interface Host extends Omit<Vhost, 'store' | 'backup' | 'given' | 'prefix
   markers: DeleteMarkers
   openWrites: OpenWrites
   states: FileStates
+  /** Only a host with `FIELDS` or `QUOTA` has these. */
+  owners: { files: OwnerRecords; uploads: OpenUploads; accounts: Accounts; holds: Holds } | undefined
   sizes: SizeFolders
   cache: FileCache
   /** Whether a path belongs to another host, whose `REMOTE_DIR` lies inside this host's. */
@@ -45,6 +51,14 @@ export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload:
       markers: new DeleteMarkers(store),
       openWrites: new OpenWrites(store),
       states: new FileStates(store, backup),
+      owners: vhost.keepsOwners
+        ? {
+            files: new OwnerRecords(store, backup),
+            uploads: new OpenUploads(store),
+            accounts: new Accounts(store),
+            holds: new Holds(store, backup),
+          }
+        : undefined,
     }
     const foreign = foreignFolders(vhost, vhosts)
     return {
@@ -53,7 +67,7 @@ export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload:
       backup,
       ...records,
       sizes: new SizeFolders(store),
-      cache: cacheFolder.open(backedStore(vhost, records, onDownload), prefix),
+      cache: cacheFolder.open(backedStore(vhost, { ...records, holds: records.owners?.holds }, onDownload), prefix),
       isForeign: (path) => foreign.some((folder) => loosely(path).startsWith(folder)),
     }
   }

@@ -45,6 +45,8 @@ export class Staging {
   readonly #folder: string
   /** The path of the staged file. */
   readonly file: string
+  /** The path of the record that is written first and removed last. */
+  readonly infoPath: string
 
   constructor(
     private readonly store: StoreFolder,
@@ -53,6 +55,7 @@ export class Staging {
   ) {
     this.#folder = `${STAGING_FOLDER}${id}/`
     this.file = `${this.#folder}file`
+    this.infoPath = `${this.#folder}info`
   }
 
   /** The staging folder for a path. Gives undefined if the store has no multipart uploads. */
@@ -69,7 +72,7 @@ export class Staging {
   }
 
   create(info: StagingInfo): Promise<void> {
-    return this.store.writeJson(`${this.#folder}info`, info)
+    return this.store.writeJson(this.infoPath, info)
   }
 
   /** Writes a record unless another request wrote it first. Gives the first record, or undefined if that was deleted since. */
@@ -104,7 +107,7 @@ export class Staging {
     names.delete('info')
     await Promise.all([...names].map((name) => store.delete(this.#folder + name)))
     // Delete `info` last, so that a removal that fails halfway can be repeated.
-    if (info) await store.delete(`${this.#folder}info`)
+    if (info) await store.delete(this.infoPath)
   }
 
   /** Like `remove`, but costs only one request if the folder does not exist. */

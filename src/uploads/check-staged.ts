@@ -28,7 +28,10 @@ export interface StagedFile {
 }
 
 /** Yields the whole file: first `start`, which was read earlier, and then the rest from the store. */
-async function* contentOf({ path, size, read }: StagedFile, start: Buffer): AsyncGenerator<Uint8Array> {
+export async function* contentOf(
+  { path, size, read }: StagedFile,
+  start: Buffer = Buffer.alloc(0),
+): AsyncGenerator<Uint8Array> {
   yield start
   if (start.length === size) return
   let received = start.length

@@ -8,6 +8,7 @@ import type { Chunks } from '../util/chunks'
 import { isGzip } from '../util/gzip'
 import { checkType } from './allowed-types'
 import { fieldFor } from './field-grant'
+import { MAX_SCANNED_BYTES } from './scan/scanner'
 
 export interface Upload {
   body: Chunks
@@ -31,8 +32,10 @@ export interface Incoming {
 /** Detecting a type copies the file's first bytes. This queue limits how many of those copies are in memory. */
 const sniffing = new Queue({ concurrency: 4 })
 
-export const maxBytesOf = (host: Host, grant: CheckedGrant): number =>
-  Math.min(host.maxBytes, fieldFor(host, grant)?.maxBytes ?? Infinity, grant.maxBytes ?? Infinity)
+export function maxBytesOf(host: Host, grant: CheckedGrant): number {
+  const limits = [host.maxBytes, fieldFor(host, grant)?.maxBytes, grant.maxBytes, host.scan && MAX_SCANNED_BYTES]
+  return Math.min(...limits.map((limit) => limit ?? Infinity))
+}
 
 export const emptyBody = (): AttacheError =>
   new AttacheError('empty_body', 'The body is empty. Send the file as the body.')

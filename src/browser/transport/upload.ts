@@ -98,6 +98,8 @@ async function send(file: Blob, options: SenderOptions & Resuming): Promise<Rece
   }
   if (file.size > maxRequestBytes) return resumable('tus', inPieces)
 
+  if (field || grantTextOf(options.token))
+    await (await optionalPart(options, () => import('./room')))?.checkRoom(file.size, options)
   const request = sender(options)
   // Body parsers in the app ignore this content type.
   const headers = { 'Content-Type': 'application/octet-stream' }

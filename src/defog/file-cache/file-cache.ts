@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { RemoteStat } from '../cache/entry'
+import type { Product } from '../derive'
 import { Conflict, errnoOf, NoCloudFile } from '../errors'
 import { isDiskFull, withRoom } from '../full-disk'
 import type { Mirror } from '../mirror'
@@ -12,6 +13,12 @@ const ATTEMPTS = 4
 /** The most retries for files that fail their checksum. After a power cut, one view may find several damaged files in a row. */
 const UNTRUSTED_FILES = 10
 const PURGES_A_TURN = 200
+
+/** Waits until every process has read what the ledger now says. */
+async function untilNoticed(): Promise<void> {
+  const noticed = performance.now() + PURGE_LAG_MS
+  while (performance.now() <= noticed) await sleep(PURGE_LAG_MS)
+}
 
 export interface DeleteWatch {
   /** True until any process purges the file or finds that it is deleted. False after `stop`. */
@@ -117,6 +124,22 @@ export class FileCache {
     return (await this.mirror.freshStat(this.prefix + path)) !== undefined
   }
 
+  /**
+   * Makes the cache learn that a file is hidden now. A view that asked the store earlier cannot undo that, because an empty
+   * derived file keeps the newer answer in the ledger. If this fails, the file is purged.
+   */
+  async noteHidden(path: string): Promise<void> {
+    const key = this.prefix + path
+    try {
+      const stat = await this.mirror.freshStat(key)
+      const keep = async (): Promise<Product> => ({ bytes: new Uint8Array() })
+      if (stat?.hidden) (await new FileVersion(this.mirror, path, key, stat).derive('hidden', keep)).release()
+      await untilNoticed()
+    } catch {
+      await this.purge([path])
+    }
+  }
+
   /** Starts a temporary cache file for an upload. The caller must discard the spool. */
   async spool(path: string): Promise<Spool> {
     await this.mirror.cache.ready()
@@ -129,8 +152,7 @@ export class FileCache {
       this.mirror.forget(this.prefix + path)
       if ((at + 1) % PURGES_A_TURN === 0) await nextTurn()
     }
-    const noticed = performance.now() + PURGE_LAG_MS
-    while (performance.now() <= noticed) await sleep(PURGE_LAG_MS)
+    await untilNoticed()
   }
 
   /** A lock among the processes that share the cache. Gives the function that unlocks it. */

@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto'
-import { type BigIntStats, linkSync, renameSync, statSync, unlinkSync } from 'node:fs'
+import { hash, randomBytes } from 'node:crypto'
+import { type BigIntStats, linkSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs'
 import { lstat, mkdir, open, opendir, readdir, rm, rmdir, stat, unlink } from 'node:fs/promises'
 import { dirname, join, relative, resolve, sep } from 'node:path'
 import { Readable } from 'node:stream'
@@ -24,6 +24,8 @@ const MISSING = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'EISDIR'])
 /** The longest step in which a kernel advances the timestamps of files. */
 const CLOCK_TICK_MS = 10
 const STALL_MS = 60_000
+/** A replacement takes three system calls. If one has taken this long, its process has died. */
+const REPLACING_MS = 3000
 
 function ifMissing(error: unknown): undefined {
   if (!MISSING.has(errnoOf(error) ?? '')) throw error
@@ -76,11 +78,9 @@ export function localStore({ localRoot }: LocalStoreOptions): Store {
     for (let attempt = 1; ; attempt++) {
       try {
         await makeFolderDurably(dirname(path))
-        // These calls are synchronous, to keep the time between the version check and the rename short.
-        const now = ifVersion !== undefined && statSync(path, { bigint: true, throwIfNoEntry: false })
-        if (now !== false && (recordOf(key, now)?.version ?? null) !== ifVersion) throw new Conflict(key)
-        if (ifVersion === null) createFrom(from, path, key)
-        else renameSync(from, path)
+        if (ifVersion === undefined) renameSync(from, path)
+        else if (ifVersion === null) createFrom(from, path, key)
+        else replaceFrom(from, path, key, ifVersion)
         break
       } catch (error) {
         // Try again if the folder is missing: a delete may just have removed it because it was empty.
@@ -171,8 +171,29 @@ export function localStore({ localRoot }: LocalStoreOptions): Store {
   }
 }
 
+function checkVersion(path: string, key: string, version: string | null): void {
+  const now = recordOf(key, statSync(path, { bigint: true, throwIfNoEntry: false }))
+  if ((now?.version ?? null) !== version) throw new Conflict(key)
+}
+
+/** Replaces one version of a file. Only the process that gets a name made from that version may do so. */
+function replaceFrom(from: string, path: string, key: string, version: string): void {
+  const turn = join(dirname(from), `replacing-${hash('sha1', `${key}\0${version}`)}`)
+  const takenAt = statSync(turn, { throwIfNoEntry: false })?.ctimeMs
+  if (takenAt !== undefined && takenAt < Date.now() - REPLACING_MS) rmSync(turn, { force: true })
+  createFrom(from, turn, key)
+  try {
+    checkVersion(path, key, version)
+    renameSync(turn, path)
+  } catch (error) {
+    renameSync(turn, from)
+    throw error
+  }
+}
+
 /** Moves a file to a path that must be free. Unlike a rename, a link fails if another process has just taken the path. */
 function createFrom(from: string, path: string, key: string): void {
+  checkVersion(path, key, null)
   try {
     linkSync(from, path)
   } catch (error) {

@@ -1,11 +1,13 @@
 import type { Vhost } from '../../config/vhosts'
 import { DIRECT_ROUTES } from '../../protocol/direct'
+import { OWNER_CALLS, ownerRoute } from '../../protocol/owners'
 import { SAVE_ROUTE } from '../../protocol/saving'
 import type { Host } from '../../storage/host'
 import type { Call, Reply } from '../exchange'
 import { backup } from './backup'
 import { remove } from './delete'
 import { direct } from './direct'
+import { ownerCalls } from './owners'
 import { save } from './save'
 import { tusFiles } from './tus'
 import { serverHeaders } from './tus-headers'
@@ -23,6 +25,7 @@ export type RouteNeeds = NeedsOf<typeof view> &
   NeedsOf<typeof direct> &
   NeedsOf<typeof remove> &
   NeedsOf<typeof save> &
+  NeedsOf<typeof ownerCalls> &
   NeedsOf<typeof backup>
 
 export interface Route {
@@ -52,6 +55,13 @@ const DIRECT: Route = {
   isOfferedBy: (vhost) => vhost.directUploads,
 }
 
+const OWNERS: Route = {
+  methods: ['POST'],
+  writes: false,
+  handle: ownerCalls,
+  isOfferedBy: (vhost) => vhost.keepsOwners,
+}
+
 const BY_PATH = new Map<string, Route>([
   ['/upload', { methods: ['PUT', 'POST', 'PATCH', 'OPTIONS'], writes: true, handle: upload }],
   ['/delete', { methods: ['POST', 'DELETE', 'OPTIONS'], writes: true, handle: remove }],
@@ -60,6 +70,7 @@ const BY_PATH = new Map<string, Route>([
   ['/tus/files', TUS],
   ['/tus/files/', TUS],
   ...Object.values(DIRECT_ROUTES).map((path) => [path, DIRECT] as const),
+  ...OWNER_CALLS.map((call) => [ownerRoute(call), OWNERS] as const),
   [SAVE_ROUTE, { methods: ['POST'], writes: false, handle: save, isOfferedBy: (vhost) => vhost.fields !== undefined }],
 ])
 

@@ -1,5 +1,5 @@
 import { AttacheError } from '../../protocol/errors'
-import { type Info, LIFETIME_MS, type Staged } from '../../uploads/tus/staged'
+import { type Info, LIFETIME_MS, type Staged } from '../../storage/tus/staged'
 import { wholeNumber } from '../../util/chunks'
 import type { Inbound } from '../exchange'
 

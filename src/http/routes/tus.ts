@@ -4,8 +4,8 @@ import { AttacheError, tooLarge } from '../../protocol/errors'
 import type { CheckedGrant } from '../../protocol/grants'
 import { cleanName, fieldOf, randomHex } from '../../protocol/paths'
 import { viewPath } from '../../protocol/view-url'
+import { alreadyFinished, type Info, LIFETIME_MS, offsetConflict, Staged, uploadId } from '../../storage/tus/staged'
 import { maxBytesOf, newPath } from '../../uploads/incoming'
-import { alreadyFinished, type Info, LIFETIME_MS, offsetConflict, Staged, uploadId } from '../../uploads/tus/staged'
 import type { TusUploads } from '../../uploads/tus/tus-uploads'
 import { capped } from '../../util/chunks'
 import { authorizeUpload, authorizeWrite, contextOf, tusTokenOf } from '../authorize'
@@ -58,7 +58,7 @@ async function create(call: Call, tus: TusUploads, grant: CheckedGrant): Promise
   const path = newPath(host, grant, name ?? `upload${extensionFor(metadata?.filetype ?? '')}`)
   const secret = randomHex(16)
   const staged = new Staged(host.store, uploadId(path, secret))
-  await staged.create({ v: 1, path, grant, created: Date.now(), size, metadata })
+  await tus.create(host, staged, { v: 1, path, grant, created: Date.now(), size, metadata })
   if (mediaTypeOf(call) === TUS_BODY) await appendBody(call, tus, staged)
   const reply = await replyWith(call, tus, staged, 'POST')
   const ours = `relpath=${encodeURIComponent(path)}&${SECRET}=${secret}`
@@ -78,7 +78,7 @@ async function patch(call: Call, tus: TusUploads, staged: Staged, cancel: AbortS
     if (size !== undefined || length < offset)
       throw badTusRequest('Upload-Length is set once, and not below the offset')
     if (length > maxBytesOf(call.host, grant)) throw tooLarge(maxBytesOf(call.host, grant), length)
-    await staged.declareSize(length)
+    await tus.declareSize(call.host, staged, length)
   }
   await appendBody(call, tus, staged, cancel)
 }

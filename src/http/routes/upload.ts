@@ -1,4 +1,6 @@
+import type { Intakes } from '../../owners/intake'
 import { AttacheError, tooLarge } from '../../protocol/errors'
+import { CHECK_ROOM } from '../../protocol/owners'
 import { emptyBody, sizeMismatch, type Upload } from '../../uploads/incoming'
 import type { Uploads } from '../../uploads/uploads'
 import { capped, wholeNumber } from '../../util/chunks'
@@ -38,7 +40,11 @@ async function formUpload(call: Call): Promise<Upload> {
 }
 
 /** `PUT|POST|PATCH /upload?file=NAME` */
-export async function upload(call: Call, { uploads }: { uploads: Uploads }): Promise<Reply> {
+export async function upload(call: Call, { uploads, intakes }: { uploads: Uploads; intakes: Intakes }): Promise<Reply> {
+  if (call.query.has(CHECK_ROOM) && !lengthOf(call) && !call.inbound.header('transfer-encoding')) {
+    const grant = await authorizeUpload(call, tokenOf(call.query))
+    return jsonReply({ quota: await intakes.check(call.host, grant, promisedSize(call) ?? 0) })
+  }
   const sent = await (mediaTypeOf(call) === 'multipart/form-data' ? formUpload(call) : rawUpload(call))
   return jsonReply(await uploads.receive(call.host, sent, contextOf(call)))
 }

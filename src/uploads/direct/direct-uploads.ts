@@ -5,6 +5,7 @@ import type { UploadedPart } from '../../defog/stores/store'
 import type { Cleanups } from '../../lifecycle/cleanups'
 import { expire, giveUp } from '../../lifecycle/stagings'
 import { extensionFor, UNKNOWN_TYPE } from '../../media/describe/content-type'
+import type { Intakes } from '../../owners/intake'
 import { DIRECT_URLS_AT_ONCE, type DirectUpload, partCount, partRange } from '../../protocol/direct'
 import { AttacheError, tooLarge } from '../../protocol/errors'
 import type { CheckedGrant } from '../../protocol/grants'
@@ -58,7 +59,7 @@ export async function validParts({ staging, info }: VerifiedUpload): Promise<Upl
 export class DirectUploads {
   readonly #warned = new WeakSet<Host>()
 
-  constructor(private readonly needs: { cleanups: Cleanups; logger: Logger }) {}
+  constructor(private readonly needs: { cleanups: Cleanups; intakes: Intakes; logger: Logger }) {}
 
   async start(
     host: Host,
@@ -71,19 +72,27 @@ export class DirectUploads {
     const staging = Staging.of(host.store, path)
     if (!staging) throw this.#decline(host, 'its store is no S3 bucket')
     const handle = `${staging.id}.${randomHex(16)}`
-    const info = await this.needs.cleanups.guardParts(host, staging.file, async () => {
+    const [proof, partSize] = [proofOf(host, handle), partSizeFor(size, PART_BYTES)]
+    const info: StagingInfo = { v: 1, proof, path, grant, created: Date.now(), size, partSize, uploadId: '' }
+    await this.needs.intakes.reserveStaged(host, { ...info, info: staging.infoPath }, size, {
+      create: () => this.#create(host, staging, info),
+      remove: () => staging.remove(),
+    })
+    return this.#stateOf({ host, handle, staging, info }, [], numbersOf(info).slice(0, DIRECT_URLS_AT_ONCE))
+  }
+
+  /** Begins the multipart upload, and stores `info` with its id. */
+  #create(host: Host, staging: Staging, info: StagingInfo): Promise<void> {
+    return this.needs.cleanups.guardParts(host, staging.file, async () => {
       const target = { key: host.store.keyOf(staging.file) }
-      const { id: uploadId } = await staging.multipart.begin(target, UNKNOWN_TYPE).catch((error: unknown) => {
+      const { id } = await staging.multipart.begin(target, UNKNOWN_TYPE).catch((error: unknown) => {
         throw isNotOffered(error)
           ? this.#decline(host, 'its bucket refuses multipart uploads under .attache/direct/')
           : error
       })
-      const [proof, partSize] = [proofOf(host, handle), partSizeFor(size, PART_BYTES)]
-      const created: StagingInfo = { v: 1, proof, path, grant, created: Date.now(), size, partSize, uploadId }
-      await staging.create(created)
-      return created
+      info.uploadId = id
+      await staging.create(info)
     })
-    return this.#stateOf({ host, handle, staging, info }, [], numbersOf(info).slice(0, DIRECT_URLS_AT_ONCE))
   }
 
   /** Finds an upload. Gives undefined if the handle is wrong, or if `grant` has another subject than the upload. */

@@ -9,10 +9,16 @@ import { storedType } from '../../media/originals/safe-types'
 import { nameOf } from '../../protocol/paths'
 import { ignoreForbidden } from '../../storage/backed-store'
 import type { StoreFolder } from '../../storage/store-folder'
+import {
+  MULTIPART,
+  type MultipartRecord,
+  originOf,
+  partRecord,
+  readMultipart,
+} from '../../storage/tus/assembly-records'
+import { changed, type Info, PIECE_BYTES, type Staged } from '../../storage/tus/staged'
 import { eachAtOnce } from '../../util/each-at-once'
 import { isGzip } from '../../util/gzip'
-import { MULTIPART, type MultipartRecord, originOf, partRecord, readMultipart } from './assembly-records'
-import { changed, type Info, PIECE_BYTES, type Staged } from './staged'
 
 /** A file up to this size needs no assembly: the request that finishes the upload stores it in one write. */
 const SMALL_BYTES = 32 << 20

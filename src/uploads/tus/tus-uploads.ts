@@ -3,18 +3,20 @@ import type { UploadContext } from '../../config/hooks'
 import type { Logger } from '../../defog/logger'
 import type { Peers } from '../../lifecycle/peers'
 import { contentTypeOf, SNIFF_BYTES } from '../../media/describe/content-type'
+import type { Intakes, StagedUpload } from '../../owners/intake'
 import { AttacheError } from '../../protocol/errors'
 import { nameOf } from '../../protocol/paths'
 import type { Host } from '../../storage/host'
+import { type Info, offsetConflict, type Staged } from '../../storage/tus/staged'
 import type { Background } from '../../util/background'
 import type { Chunks } from '../../util/chunks'
 import { acceptListsOf, checkType } from '../allowed-types'
 import type { Uploads } from '../uploads'
 import { Assembly } from './assembly'
-import { type Info, offsetConflict, type Staged } from './staged'
 
 interface Needs {
   uploads: Uploads
+  intakes: Intakes
   peers: Peers | undefined
   background: Background
   logger: Logger
@@ -23,6 +25,19 @@ interface Needs {
 const LOCK_WAIT_MS = 600_000
 /** How long the last reply waits for the upload's pieces to be deleted. There may be thousands of pieces. */
 const REMOVAL_WAIT_MS = 10_000
+
+const reservationOf = ({ id, folder }: Staged, { path, grant, created }: Info): StagedUpload => ({
+  path,
+  grant,
+  created,
+  info: `${folder}info`,
+  tus: id,
+})
+
+/** An erasure may have removed the upload's folder while this request was writing to it. What is missed here expires in a day. */
+async function removeIfErased(host: Host, staged: Staged, path: string): Promise<void> {
+  if (host.owners && (await host.markers.has(path).catch(() => false))) await staged.remove().catch(() => {})
+}
 
 /** Appends data to tus uploads, and finishes them. */
 export class TusUploads {
@@ -45,9 +60,25 @@ export class TusUploads {
     return result.finally(() => this.#requests.get(id) === current && this.#requests.delete(id))
   }
 
+  /** Creates an upload, if its owner has room for it. */
+  create(host: Host, staged: Staged, info: Info): Promise<void> {
+    const staging = { create: () => staged.create(info), remove: () => staged.remove() }
+    return this.needs.intakes.reserveStaged(host, reservationOf(staged, info), info.size ?? 0, staging)
+  }
+
+  /** Sets the length of an upload that began without one, if its owner has room for it. */
+  async declareSize(host: Host, staged: Staged, size: number): Promise<void> {
+    await this.#reserve(host, staged, size)
+    await staged.declareSize(size)
+  }
+
+  #reserve(host: Host, staged: Staged, bytes: number): Promise<void> {
+    return this.needs.intakes.reserveStaged(host, reservationOf(staged, staged.info as Info), bytes)
+  }
+
   /** Stores a request's body. A type that is not allowed is refused at the first bytes, and not after gigabytes. */
   async append(host: Host, staged: Staged, chunks: Chunks): Promise<void> {
-    const { grant, path } = staged.info as Info
+    const { grant, path, size } = staged.info as Info
     let start: Buffer | undefined =
       staged.offset === 0 && acceptListsOf(host, grant).length > 0 ? Buffer.alloc(0) : undefined
     async function* sniffed(): AsyncGenerator<Uint8Array> {
@@ -73,11 +104,14 @@ export class TusUploads {
         this.needs.logger.warn({ host: host.name, path, err }, 'could not put an upload together as it arrives')
       })
     }
+    const allow = size === undefined ? (length: number) => this.#reserve(host, staged, length) : undefined
     try {
-      await staged.append(sniffed(), onPiece).finally(() => assembling)
+      await staged.append(sniffed(), { allow, onPiece }).finally(() => assembling)
     } catch (error) {
       if (error instanceof AttacheError && error.code === 'type_not_accepted') await staged.remove()
       throw error
+    } finally {
+      await removeIfErased(host, staged, path)
     }
   }
 
@@ -94,7 +128,7 @@ export class TusUploads {
       const { path, grant } = info
       const assembly = Assembly.of(host.store, staged)
       const join = assembly?.complete.bind(assembly)
-      const upload = { body: staged.content(), name: path, path, size: info.size ?? size, grant, join }
+      const upload = { id: staged.id, body: staged.content(), name: path, path, size: info.size ?? size, grant, join }
       try {
         // Make the parts before `onUpload` is called, so that a request that times out here has not called the app yet.
         await assembly?.catchUp()
@@ -108,7 +142,7 @@ export class TusUploads {
       } finally {
         await upload.body.return(undefined)
       }
-      await this.#removePieces(staged, path)
+      await Promise.all([this.#removePieces(staged, path), removeIfErased(host, staged, path)])
     })
   }
 

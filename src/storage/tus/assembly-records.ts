@@ -1,7 +1,7 @@
 // The files in a tus upload's folder that record its multipart upload. Their names and JSON are a stored format.
 import { hash } from 'node:crypto'
 import type { UploadedPart } from '../../defog/stores/store'
-import type { StoreFolder } from '../../storage/store-folder'
+import type { StoreFolder } from '../store-folder'
 
 export const MULTIPART = 'multipart'
 

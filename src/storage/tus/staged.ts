@@ -5,9 +5,9 @@ import { AttacheError } from '../../protocol/errors'
 import type { CheckedGrant } from '../../protocol/grants'
 import { OWN_FOLDER } from '../../protocol/paths'
 import type { Receipt } from '../../protocol/receipts'
-import type { StoreFolder } from '../../storage/store-folder'
 import { eachDespiteFailures } from '../../util/despite-failures'
 import { eachAtOnce } from '../../util/each-at-once'
+import type { StoreFolder } from '../store-folder'
 import { MULTIPART, type PartRecord, partRecordsIn, removeMultipart } from './assembly-records'
 
 const TUS = `${OWN_FOLDER}tus/`
@@ -109,8 +109,14 @@ export class Staged {
     if (this.info) this.info.size = size
   }
 
-  /** Stores the body in pieces as it arrives. After each piece, it waits for `onPiece`. */
-  async append(body: AsyncIterable<Uint8Array>, onPiece: () => Promise<void>): Promise<void> {
+  /**
+   * Stores the body in pieces as it arrives. Before a piece is complete, `allow` gets the upload's length with it, and may throw.
+   * After each piece, it waits for `onPiece`.
+   */
+  async append(
+    body: AsyncIterable<Uint8Array>,
+    { allow, onPiece }: { allow?: ((length: number) => Promise<void>) | undefined; onPiece(): Promise<void> },
+  ): Promise<void> {
     const chunks = body[Symbol.asyncIterator]()
     let held: Uint8Array | undefined
     async function more(): Promise<boolean> {
@@ -123,12 +129,15 @@ export class Staged {
     }
     // A piece ends at a multiple of `PIECE_BYTES`, so that after a resume the next pieces again line up with the parts.
     async function* piece(start: number): AsyncGenerator<Uint8Array> {
+      let length = start
       for (let room = PIECE_BYTES - (start % PIECE_BYTES); room > 0 && (await more()) && held; ) {
         const part = held.subarray(0, room)
         held = held.subarray(room)
         room -= part.length
+        length += part.length
         yield part
       }
+      await allow?.(length)
     }
     while (await more()) {
       if (this.#pieces.length >= MAX_PIECES + this.offset / PIECE_BYTES) {

@@ -1,0 +1,48 @@
+// Finds what one owner really holds, from the records in the store.
+import pMap from 'p-map'
+import type { Account } from '../storage/accounts'
+import { idOf } from '../storage/file-states'
+import type { OpenUpload } from '../storage/open-uploads'
+import type { OwningHost } from './owning-host'
+
+const AT_ONCE = 16
+
+export interface Holdings {
+  /** The sizes of the files that are stored, by file id. */
+  stored: Map<string, number>
+  /** The sizes of the uploads that are on their way and have their room, by file id. */
+  unfinished: Map<string, number>
+  /** The paths of the files that have the record of an open upload, by file id. Some are stored, and some have ended. */
+  open: Map<string, string>
+  /** The records of tus and direct uploads that were cancelled or refused. */
+  cancelled: OpenUpload[]
+}
+
+export const sum = (sizes: Iterable<number>): number => [...sizes].reduce((total, bytes) => total + bytes, 0)
+
+async function isRunning({ store }: OwningHost, { until, info }: OpenUpload): Promise<boolean> {
+  return until > Date.now() && (!info || (await store.head(info)) !== undefined)
+}
+
+/** `account` must have been read before this is called. */
+export async function holdingsOf(host: OwningHost, owner: string, account: Account | undefined): Promise<Holdings> {
+  // An upload writes its file's record before it removes its open one. So in this order, none is missed.
+  const uploads = await host.owners.uploads.of(owner)
+  const stored = await host.owners.files.sizesOf(owner)
+  const holdings: Holdings = { stored, unfinished: new Map(), open: new Map(), cancelled: [] }
+
+  async function add(upload: OpenUpload): Promise<void> {
+    const id = idOf(upload.path)
+    holdings.open.set(id, upload.path)
+    // An upload stores its file before it ends. So in this order too, none is missed.
+    const running = await isRunning(host, upload)
+    const file = await host.store.head(upload.path)
+    if (file) return void stored.set(id, file.size)
+    const bytes = upload.hasQuota ? account?.admitted[id]?.bytes : upload.bytes
+    if (running && bytes !== undefined) holdings.unfinished.set(id, Math.max(bytes, holdings.unfinished.get(id) ?? 0))
+    if (!running && upload.info) holdings.cancelled.push(upload)
+  }
+  await pMap(uploads, add, { concurrency: AT_ONCE })
+  for (const id of holdings.unfinished.keys()) if (stored.has(id)) holdings.unfinished.delete(id)
+  return holdings
+}

@@ -15,6 +15,7 @@ import { adapters, growth, manySizes, oneSize, preset } from './hits'
 import { report, TABLE_HEAD, timed } from './measure'
 import { adapterUploads, largeUpload, memory } from './memory'
 import { next } from './next'
+import { quotas, zip } from './owners'
 import { avif, firstEdits, firstViews, quality, wholeLife } from './resizes'
 import { storedSizes } from './stored-sizes'
 
@@ -36,6 +37,8 @@ const PARTS = {
   preset,
   hiding,
   fields,
+  quotas,
+  zip,
   adapters,
   manySizes,
   growth,

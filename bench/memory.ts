@@ -37,7 +37,7 @@ export async function memory(photos) {
 }
 
 /** Runs `work`, and gives its result and the MB that the program and its renderers gained meanwhile. */
-async function growthDuring({ child: { pid } }, work) {
+export async function growthDuring({ child: { pid } }, work) {
   const before = familyMemoryOf(pid)
   const result = await work()
   return [result, familyMemoryOf(pid, 'VmHWM') - before]

@@ -11,7 +11,7 @@ export interface OwnerRequests {
 
 const BATCH = 1000
 /** Other headers, such as `Transfer-Encoding`, are about this one connection. */
-const ZIP_HEADERS = ['content-type', 'content-disposition', 'cache-control', 'x-content-type-options']
+const ZIP_HEADERS = ['content-type', 'content-disposition', 'cache-control', 'x-content-type-options', 'x-exception']
 
 export function ownersOverHttp({ call, stream }: OwnerRequests): OwnerBackend<unknown> {
   /** A missing file does not stop the later batches. */

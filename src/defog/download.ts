@@ -82,7 +82,9 @@ async function download(mirror: Mirror, key: string, expected: RemoteStat): Prom
     mirror.logger[settings.transferLogLevel ?? 'info']({ key, bytes: received }, 'downloaded')
 
     const md5 = hash.digest('hex')
-    const stat = { ...remoteStatOf({ ...file, hidden: expected.hidden }, asked), md5 }
+    // A read does not tell whether the file is hidden, so it must not make `expected` seem newer than it is.
+    const known = file.version === expected.version ? { asked: expected.asked, tick: expected.tick } : asked
+    const stat = { ...remoteStatOf({ ...file, hidden: expected.hidden }, known), md5 }
     const stamp = stampFile(draft.path, stat.modified)
     const fields = { state: 'ready', version: file.version, md5, crc, stamp, transient: !settings.persist } as const
     return stamp ? draft.publish(fields, stat, mirror.home(key)) : undefined

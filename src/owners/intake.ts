@@ -67,7 +67,7 @@ async function closeUpload(host: OwningHost, upload: OpenUpload, record: RecordS
   const { files, uploads } = host.owners
   const bytes = record === 'written' ? undefined : await storedSize(host, upload.path)
   const file = { ...ownedFile(upload), ...(bytes !== undefined && { bytes }) }
-  if (bytes !== undefined) await files.add(file)
+  if (bytes !== undefined) await files.adopt(file, { inBackup: Boolean(await host.backup?.head(file.path)) })
   // A delete may have passed before the record was written.
   const mayHaveRecord = record !== 'absent' || bytes !== undefined
   if (mayHaveRecord && (await storedSize(host, upload.path)) === undefined)

@@ -46,9 +46,9 @@ const usedBy = ({ counted, admitted }: Account): number =>
 function decide(before: Account, requests: RoomRequest[]): { account: Account; answers: (number | AttacheError)[] } {
   const account = { ...before, admitted: { ...before.admitted } }
   const answers = requests.map(({ id, bytes, quota = Infinity }) => {
-    const has = account.admitted[id]?.bytes
+    const { bytes: has, stamp } = account.admitted[id] ?? {}
     const others = usedBy(account) - (has ?? 0)
-    if (has === undefined || bytes > has) {
+    if (!stamp || bytes > (has ?? 0)) {
       if (others + bytes > quota) return quotaExceeded(quota, others, bytes || undefined)
       if (quota < Infinity && has === undefined && Object.keys(account.admitted).length >= MAX_UNFINISHED)
         return new AttacheError('busy', `This subject has ${MAX_UNFINISHED} unfinished uploads. Finish or cancel some.`)

@@ -65,7 +65,9 @@ export class Cutter {
             subject,
           )
         }
-        const cut = await ((await host.cache.isStored(path)) ? views.describe(host, path) : store())
+        // Its owner's record is written last, so a picture that has one is complete.
+        const isDone = (await host.owners?.files.find(path)) && (await host.cache.isStored(path))
+        const cut = await (isDone ? views.describe(host, path) : store())
         const focus = focusWithin(source, crop)
         return {
           ...cut,

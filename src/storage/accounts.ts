@@ -14,7 +14,7 @@ export interface Account {
   countedAt: number
   /** A random text that names that count. */
   count: string
-  /** The uploads that `counted` leaves out, by file id. Each admission has a random `stamp`. */
+  /** The uploads that `counted` leaves out, by file id. Each admission has a random `stamp`, which is empty for one that a count has added. */
   admitted: Record<string, { bytes: number; stamp: string }>
 }
 

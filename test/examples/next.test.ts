@@ -3,8 +3,10 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { createClient } from '@libsql/client'
 import { buildNext, NEXT_BIN } from '../adapters/frameworks'
+import { ownerHash } from '../owners/setting'
 import { picked, progressShows, startBrowser, throttle } from '../support/browser'
 import { assertNear, assertQuarters, bytesOf, colourAt, GREEN, photo, sizeOf, YELLOW } from '../support/pictures'
+import { run } from '../support/processes'
 import { after, describe, eventually, filesIn, ROOT, tempDir } from '../support/suite'
 import { assertGallery, assertNoShift, DESKTOP, HOSTILE, hold, install, PHONE, remove, start } from './setting'
 
@@ -52,8 +54,9 @@ async function setUp() {
 
   const statusOf = async ({ path }, size = 'thumb') =>
     (await fetch(`${origin}/files/view/${path.replace(/[^/]+$/, `${encodeURIComponent(size)}/$&`)}`)).status
-  const isStored = ({ path }) => filesIn(join(DATA_DIR, 'files')).includes(path)
-  return { origin, restart, database, pageOf, open, sell, view, statusOf, isStored }
+  const storedFiles = () => filesIn(join(DATA_DIR, 'files'))
+  const isStored = ({ path }) => storedFiles().includes(path)
+  return { origin, restart, database, pageOf, open, sell, view, statusOf, isStored, storedFiles }
 }
 
 const inputsAreReady = (page) => page.waitForSelector('.attache:not([data-ready])', { state: 'detached' })
@@ -109,7 +112,7 @@ const alsoPost = (form, file) =>
 const shownBy = async (page, selector) =>
   bytesOf(await fetch(await page.$eval(selector, (img) => img.decode().then(() => img.currentSrc))))
 
-describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg'], setUp }, (test) => {
+describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg', 'unzip'], setUp }, (test) => {
   test('a first start shows a full shop, a cropped avatar, and a video with its poster', async ({ open }) => {
     const home = await open('/')
     const loaded = await home.$$eval('.tiles img', (images) =>
@@ -463,5 +466,77 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg']
     const page = await view(form)
     await assertGallery(page, ['saved.jpg', 'added.jpg'])
     assert.equal(await page.innerText('h1'), 'Typed')
+  })
+
+  test('a reported photo is held until the moderator releases or deletes it', async ({
+    sell,
+    open,
+    view,
+    statusOf,
+    isStored,
+  }) => {
+    const form = await sell(['fine.jpg', 'bad.jpg'])
+    const [fine, bad] = await fieldsOf(form)
+    const other = await view(form, 'harbour')
+    for (const left of [['bad.jpg'], []]) {
+      await other.getByRole('button', { name: 'Report this photo' }).click()
+      await eventually(async () => assert.equal(await other.locator('#gallery img').count(), left.length))
+    }
+    await other.getByText('A reported photo is hidden').waitFor()
+    assert.deepEqual([await statusOf(fine), await statusOf(bad)], [404, 404])
+    assert.equal((await other.goto(new URL('/review', other.url()).href)).status(), 404)
+
+    const review = await open('/review', 'moderator')
+    const rowOf = (name) => review.locator('.reports li', { has: review.locator(`img[src*="${name}"]`) })
+    await assertQuarters(await shownBy(review, '.reports img'))
+    await rowOf('fine.jpg').getByRole('button', { name: 'Show it again' }).click()
+    await rowOf('fine.jpg').waitFor({ state: 'detached' })
+    await rowOf('bad.jpg').getByRole('button', { name: 'Delete it' }).click()
+    await review.getByText('No photo is waiting').waitFor()
+    await assertGallery(await view(form), ['fine.jpg'])
+    await eventually(() => assert.equal(isStored(bad), false))
+  })
+
+  // This one is last, because it deletes a seller.
+  test('a seller sees their usage and when it is full, downloads their files, and deletes the account', async ({
+    sell,
+    open,
+    origin,
+    storedFiles,
+  }) => {
+    const form = await sell([], 'harbour')
+    const areChecks = []
+    form.on(
+      'request',
+      (request) => request.method() === 'PUT' && areChecks.push(new URL(request.url()).searchParams.has('check')),
+    )
+    const park = (megabytes) =>
+      form.request.post(`${origin}/files/tus/files?field=video`, {
+        headers: { 'upload-length': String(megabytes << 20) },
+      })
+    for (const megabytes of [200, 46]) assert.equal((await park(megabytes)).status(), 201)
+    await form.setInputFiles('#invoice', picked('big.pdf', Buffer.from('%PDF-1.4'.padEnd(6 << 20)), 'application/pdf'))
+    await form.getByText(/^There is no room for this file. You have [\d.]+ MB left of your 250 MB.$/).waitFor()
+    assert.deepEqual(areChecks, [true])
+
+    const shop = await open('/shop', 'harbour')
+    const [, count] = /^(\d+) files take 24\d\.\d MB of your 250 MB/.exec(await shop.innerText('#usage'))
+    const [download] = await Promise.all([shop.waitForEvent('download'), shop.getByText('Download my files').click()])
+    assert.equal(download.suggestedFilename(), 'attic-files.zip')
+    const names = (await run('unzip', ['-Z1', await download.path()])).output.trim().split('\n')
+    assert.deepEqual(
+      [names.length, names.includes('teapot.webp'), names.includes('chair.webp')],
+      [Number(count), true, false],
+    )
+
+    await shop.getByText('Delete my account').click()
+    await shop.getByRole('button', { name: 'Delete everything' }).click()
+    await shop.getByText('Log in to sell').waitFor()
+    assert.equal(await shop.getByText('Enamel teapot').count(), 0)
+    const left = storedFiles()
+      .filter((path) => !path.startsWith('.attache/deleted/'))
+      .join()
+    assert.doesNotMatch(left, new RegExp(`teapot|/tus/|${ownerHash('harbour')}`))
+    assert.match(left, /chair\.webp/)
   })
 })

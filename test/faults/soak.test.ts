@@ -14,6 +14,9 @@ const INJECTED = [
   'direct uploads',
   'cache files zeroed',
   'forms saved',
+  'holds',
+  'erasures',
+  'uploads over a quota',
   'kills during saves and sweeps',
 ]
 

@@ -4,7 +4,7 @@ import { memoryStore } from '../../src/testing'
 import { assertNear, BLUE, bytesOf, colourAt, GREEN, metadataOf, photo, psnr, quarters, RED } from '../support/pictures'
 import { describe } from '../support/suite'
 import { gate } from '../support/watched-store'
-import { app, as, codesOf, formOf, keysIn, namesOf, pathsOf, stateKey } from './setting'
+import { app, as, codesOf, fieldKeysIn, formOf, namesOf, pathsOf, stateKey } from './setting'
 
 const crop = '321,1,201,201'
 
@@ -20,7 +20,8 @@ describe('a crop in a form', { needs: ['build'] }, (test) => {
       [['me.jpeg'], '201x201', undefined, 'ann'],
     )
     assert.deepEqual({ ...(await attache.describe(avatar)), subject: 'ann', field: 'avatar' }, avatar)
-    for (const each of [store, backup]) assert.deepEqual(await keysIn(each), [stateKey('claims', avatar), avatar.path])
+    for (const each of [store, backup])
+      assert.deepEqual(await fieldKeysIn(each), [stateKey('claims', avatar), avatar.path])
     const exact = await sharp(source).extract({ left: 321, top: 1, width: 201, height: 201 }).png().toBuffer()
     assert.ok((await psnr(await bytesOf(await view(avatar.path)), exact)) > 40)
     assert.equal((await view(avatar.path, '128>', { preview: '' }, as('ann'))).status, 200)

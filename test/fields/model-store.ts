@@ -4,7 +4,7 @@ import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { Conflict } from '../../src/defog/errors'
 import { memoryStore } from '../../src/testing'
-import { stateKey } from './setting'
+import { ownerKeys, stateKey } from './setting'
 
 /**
  * A memory store that passes each call through `step(label, call)`. `contents` has its bytes, by key.
@@ -57,12 +57,13 @@ export function checkSavedFiles(records, stores) {
       assert.ok(contents.has(file.path), `${id} names ${file.path}, which the ${name} does not have`)
       const { record } = JSON.parse(contents.get(stateKey('claims', file)) ?? '{}')
       assert.equal(record, id, `${id} names ${file.path}, whose claim in the ${name} is for ${record}`)
+      for (const key of ownerKeys(file)) assert.ok(contents.has(key), `${file.path} has no owner in the ${name}`)
     }
   }
 }
 
 export function checkNothingSpare(records, stores) {
-  const wanted = new Set(records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file)]))
+  const wanted = new Set(records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file), ...ownerKeys(file)]))
   const spare = stores.flatMap(({ name, contents }) =>
     [...contents.keys()]
       .filter((key) => !wanted.has(key) && !key.startsWith('.attache/deleted/'))

@@ -5,7 +5,7 @@ import { memoryStore } from '../../src/testing'
 import { listen, SECRET, token } from '../support/api'
 import { assertError, describe } from '../support/suite'
 import { gate, watched } from '../support/watched-store'
-import { app, codesOf, formOf, HOUR, keysIn, later, namesOf, stateKey } from './setting'
+import { app, codesOf, fieldKeysIn, formOf, HOUR, later, namesOf, stateKey } from './setting'
 
 const addAll = ({ add }, names) => Promise.all([...names].map((name) => add('notes', name)))
 
@@ -22,7 +22,7 @@ describe('save', {}, (test) => {
     await attache.save(form, { subject: 'ann', record: 'r/1', before: first.files }, async () => {
       assert.deepEqual([await status(a.path), await status(cv.path)], [200, 200])
     })
-    assert.deepEqual(await keysIn(store), [stateKey('claims', b), b.path])
+    assert.deepEqual(await fieldKeysIn(store), [stateKey('claims', b), b.path])
   })
 
   test('a commit that throws deletes nothing, reaches the app as it is, and the form can be sent again', async () => {
@@ -211,14 +211,14 @@ describe('save', {}, (test) => {
     await assert.rejects(attache.save({ cv: receipt }, options, assert.fail), { code: 'store_unavailable' })
     backup.before = () => {}
     await save({ cv: receipt })
-    assert.deepEqual(await keysIn(backup), [stateKey('claims', receipt), receipt.path])
+    assert.deepEqual(await fieldKeysIn(backup), [stateKey('claims', receipt), receipt.path])
 
-    for (const key of await keysIn(store)) await store.delete(key)
+    for (const key of await fieldKeysIn(store)) await store.delete(key)
     assert.equal(await status(receipt.path), 200)
     await attache.save({ cv: null }, { ...options, record: 'r/2', before: { cv: receipt } }, () => {})
     assert.equal(await status(receipt.path), 200)
     await save({ cv: null })
-    assert.deepEqual(await keysIn(backup), [])
+    assert.deepEqual(await fieldKeysIn(backup), [])
   })
 
   test('a delete that fails after the commit is logged, and the save succeeds', async () => {

@@ -27,6 +27,16 @@ export const namesOf = (files) => pathsOf(files).map((path) => path.split('/').p
 export const codesOf = ({ problems }) => problems.map(({ code, name }) => `${code} ${name}`.trim())
 export const stateKey = (folder, { path }) => `.attache/${folder}/${createHash('sha256').update(path).digest('hex')}`
 
+/** The keys of a saved file's records of its owner. */
+export const ownerKeys = (file) => [
+  stateKey('owned', file),
+  `${stateKey(`owners/${createHash('sha256').update(`attache-owner\0${file.subject}`).digest('hex')}`, file)}-${file.bytes}`,
+]
+
+/** Like `keysIn`, without the records of owners. */
+export const fieldKeysIn = async (store) =>
+  (await keysIn(store)).filter((key) => !/^\.attache\/(?:own|uploading)/.test(key))
+
 export async function keysIn(store) {
   const keys = []
   for await (const { key } of store.list('')) if (!key.startsWith('.attache/deleted/')) keys.push(key)

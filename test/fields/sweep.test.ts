@@ -3,7 +3,7 @@ import { Readable } from 'node:stream'
 import { memoryStore } from '../../src/testing'
 import { describe, eventually } from '../support/suite'
 import { gate, watched } from '../support/watched-store'
-import { app, codesOf, HOUR, keysIn, later, stateKey } from './setting'
+import { app, codesOf, fieldKeysIn, HOUR, later, stateKey } from './setting'
 
 const now = () => ({ olderThan: new Date(Date.now() + 100) })
 const failMarkerDeletes = (method, key) =>
@@ -18,7 +18,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     later(2 * HOUR)
     assert.deepEqual((await attache.sweep({ dryRun: true })).deleted, [unsaved.path])
     assert.deepEqual(await attache.sweep(), { deleted: [unsaved.path], kept: 0, complete: true })
-    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path, plain.path].sort())
+    assert.deepEqual(await fieldKeysIn(store), [stateKey('claims', file), file.path, plain.path].sort())
   })
 
   test.slow('a process that lasts sweeps by itself', async () => {
@@ -26,7 +26,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     await app({ STORE }).add('notes')
     later(49 * HOUR)
     await app({ STORE }, { cacheEvictionIntervalSeconds: 0.05 }).attache.start()
-    await eventually(async () => assert.deepEqual(await keysIn(STORE), []))
+    await eventually(async () => assert.deepEqual(await fieldKeysIn(STORE), []))
   })
 
   test('a dry run does not stop a later save', async () => {
@@ -44,7 +44,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     await store.delete(stateKey('claims', files[0]))
     assert.deepEqual((await attache.sweep(now())).deleted, [])
     assert.deepEqual(
-      (await keysIn(store)).filter((key) => key.includes('/unsaved/')),
+      (await fieldKeysIn(store)).filter((key) => key.includes('/unsaved/')),
       [],
     )
     for (const { path } of files) assert.equal(await status(path), 200)
@@ -78,7 +78,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     )
     assert.equal(await status(path), 404)
     assert.deepEqual((await attache.sweep(now())).deleted, [path])
-    assert.deepEqual(await keysIn(store), [])
+    assert.deepEqual(await fieldKeysIn(store), [])
   })
 
   test('an upload that is still arriving keeps its marker', async () => {
@@ -105,7 +105,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
       kept: 1,
       complete: true,
     })
-    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
+    assert.deepEqual(await fieldKeysIn(store), [stateKey('claims', file), file.path])
   })
 
   test('a spare file that is saved after all, while a sweep with keep runs, stays', async () => {
@@ -123,7 +123,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     const [gone, file] = [await saved('cv'), await saved('notes')]
     await store.delete(gone.path)
     await attache.sweep({ ...now(), keep: (paths) => paths })
-    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
+    assert.deepEqual(await fieldKeysIn(store), [stateKey('claims', file), file.path])
   })
 
   test('without create-only writes, it takes only files that no save can want', async () => {
@@ -137,7 +137,7 @@ describe('the sweep of unsaved uploads', {}, (test) => {
     for (const keep of [undefined, () => []]) assert.deepEqual((await attache.sweep({ ...now(), keep })).deleted, [])
     later(49 * HOUR)
     assert.deepEqual((await attache.sweep(now())).deleted, [receipt.path])
-    assert.deepEqual(await keysIn(STORE), [])
+    assert.deepEqual(await fieldKeysIn(STORE), [])
   })
 
   test('a marker that is damaged, or names another file, deletes nothing', async () => {

@@ -5,7 +5,7 @@ import { instance, SECRET, token } from '../support/api'
 import { ask, okJson, staged } from '../support/direct'
 import { assertError, describe } from '../support/suite'
 import { createTus, named, postTus, TUS_BODY } from '../support/tus'
-import { app, as, fields, keysIn, presets, stateKey } from './setting'
+import { app, as, fieldKeysIn, fields, presets, stateKey } from './setting'
 
 const FIELD_PATH = /^[\da-f]{2}\/[\da-f]{2}\/[\da-f]{28}-notes\/a\.txt$/
 
@@ -44,7 +44,7 @@ describe('uploads to a field', {}, (test) => {
       await assertError(await send(server, 'notes', 'x'.repeat(101)), 413, 'too_large', /100 bytes/)
       await assertError(await send(server, 'notes', '%PDF-1.4 and so on'), 415, 'type_not_accepted')
       await assertError(await send(server, 'note', 'text'), 400, 'unknown_field', /photos, avatar, notes/)
-      assert.deepEqual(await keysIn(server.store), [])
+      assert.deepEqual(await fieldKeysIn(server.store), [])
 
       const receipt = await (await send(server, 'notes', 'text')).json()
       assert.match(receipt.path, FIELD_PATH)
@@ -96,7 +96,7 @@ describe('uploads to a field', {}, (test) => {
   test('a file that the app refuses leaves no marker, and no file is stored without its marker', async () => {
     const refusing = app({}, { onUpload: () => Promise.reject(new Error('No.')) })
     await assertError(await WAYS.body(refusing, 'notes', 'text'), 422, 'upload_refused')
-    assert.deepEqual(await keysIn(refusing.store), [])
+    assert.deepEqual(await fieldKeysIn(refusing.store), [])
 
     for (const send of [WAYS.body, WAYS.tus]) {
       const server = app()
@@ -122,7 +122,7 @@ describe('uploads to a field', {}, (test) => {
     const file = await attache.upload(Buffer.from('text'), { field: 'cv', subject: 7, record: 'user/7' })
     assert.deepEqual(Object.keys(file), ['path', 'content_type', 'geometry', 'bytes', 'subject', 'field'])
     assert.equal(await status(file.path), 200)
-    assert.deepEqual(await keysIn(store), [stateKey('claims', file), file.path])
+    assert.deepEqual(await fieldKeysIn(store), [stateKey('claims', file), file.path])
     await assert.rejects(attache.upload(Buffer.from('text'), { subject: 7, record: 'user/7' }), /needs a field/)
     await assert.rejects(attache.upload(Buffer.from('x'), { field: 'cv', subject: 7, record: undefined }), /a record/)
     assert.equal((await save({ cv: file }, { user: '7' })).files.cv, null)

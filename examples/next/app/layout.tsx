@@ -27,6 +27,7 @@ export default async function Layout({ children }: { children: ReactNode }) {
           </Link>
           {seller ? (
             <>
+              {seller.isModerator && <Link href="/review">Review</Link>}
               <form action={startListing}>
                 <button type="submit" className="button">
                   Sell

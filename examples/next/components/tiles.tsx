@@ -3,11 +3,13 @@ import Link from 'next/link'
 import type { Listing } from '@/lib/database'
 import { presets } from '@/lib/fields'
 import { priceOf } from '@/lib/price'
+import { withoutReported } from '@/lib/reports'
 
-export function Tiles({ listings }: { listings: Listing[] }) {
+export async function Tiles({ listings }: { listings: Listing[] }) {
+  const shown = await withoutReported(listings)
   return (
     <ul className="tiles">
-      {listings.map(({ id, title, cents, photos: [cover], video }, at) => (
+      {shown.map(({ id, title, cents, photos: [cover], video }, at) => (
         <li key={id}>
           <Link href={`/listings/${id}`}>
             <div className="frame">

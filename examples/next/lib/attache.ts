@@ -1,6 +1,6 @@
 import { createAttache } from 'attache-kit'
 import { DATA_DIR } from './database'
-import { fields, presets } from './fields'
+import { fields, presets, QUOTA_MB } from './fields'
 import { currentSeller } from './session'
 
 // The hosts are a function, so that `next build` needs no secret.
@@ -11,6 +11,7 @@ export const attache = createAttache(
       // A folder. For a bucket: { provider: 'AWS', bucket, region }.
       FOG_CONFIG: { provider: 'Local', local_root: DATA_DIR, bucket: 'files' },
       FIELDS: fields,
+      QUOTA: `${QUOTA_MB}MB`,
       PRESETS: presets,
       ONLY_PRESETS: true,
       // A video is served as it was uploaded, and may have been filmed at the seller's home.

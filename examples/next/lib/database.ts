@@ -39,6 +39,10 @@ export async function updateSeller({ id, version }: Seller, changes: Partial<Sel
   if (rowsAffected === 0) throw new VersionConflict()
 }
 
+export async function deleteSeller({ id }: Seller): Promise<void> {
+  await db.batch([db.delete(listings).where(eq(listings.sellerId, id)), db.delete(sellers).where(eq(sellers.id, id))])
+}
+
 const isPublished = gt(listings.version, 0)
 const isOwn = (seller: Seller, id: string) => and(eq(listings.id, id), eq(listings.sellerId, seller.id))
 

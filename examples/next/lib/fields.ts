@@ -2,6 +2,9 @@ import { defineFields, definePresets } from 'attache-kit/client'
 
 export const LOGO = 'brand/logo.png'
 
+/** How much one seller may hold. */
+export const QUOTA_MB = 250
+
 export const presets = definePresets({
   avatar: { geometry: '64x64#', widths: [128, 192] },
   // The whole photo in a square. The page's colour shows through the padding, light or dark.

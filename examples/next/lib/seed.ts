@@ -51,6 +51,7 @@ export async function seed(): Promise<void> {
     db.insert(sellers).values([
       { id: 'corner', name: 'The Corner Shop', ...(await avatarFiles('corner')) },
       { id: 'harbour', name: 'Harbour Finds' },
+      { id: 'moderator', name: 'The moderator', isModerator: true },
     ]),
     db.insert(listings).values(rows),
   ])

@@ -1,6 +1,6 @@
 // A STAND-IN for your login. It has no passwords, and its cookie is only a seller's id, so anyone can be any seller.
 import { cookies } from 'next/headers'
-import { redirect } from 'next/navigation'
+import { notFound, redirect } from 'next/navigation'
 import { findSeller, type Seller } from './database'
 
 const COOKIE = 'seller'
@@ -23,4 +23,8 @@ export async function currentSeller(): Promise<Seller | undefined> {
 /** If nobody is logged in, this goes to the login, which then goes to the path `next`. */
 export async function requireSeller(next: string): Promise<Seller> {
   return (await currentSeller()) ?? redirect(`/login?${new URLSearchParams({ next })}`)
+}
+
+export async function requireModerator(): Promise<void> {
+  if (!(await requireSeller('/review')).isModerator) notFound()
 }

@@ -10,6 +10,9 @@ export const MAX_SCANNED_BYTES = 2 ** 31 - 3
 /** clamd has ten threads by default. */
 const AT_ONCE = 8
 
+const RAISE_LIMITS =
+  'clamd cannot check this whole file. In clamd.conf, raise StreamMaxLength, MaxFileSize and MaxScanSize together, and set AlertExceedsMax yes. Without that line, clamd calls a file clean that it has skipped.'
+
 const unavailable = (cause: unknown): AttacheError =>
   new AttacheError('scan_unavailable', 'The virus scanner did not check the file. Try again later.', { cause })
 
@@ -42,7 +45,7 @@ export class Scanner {
 
     const { logger } = this.settings
     if (/size limit exceeded|Heuristics\.Limits\.Exceeded/.test(reply)) {
-      logger.warn({ path, size, reply }, 'clamd cannot check this whole file. Raise the limit that its reply names.')
+      logger.warn({ path, size, reply }, RAISE_LIMITS)
       throw new AttacheError('too_large', 'The file is too large for the virus scanner.', { details: { size } })
     }
     const finding = /^stream: (.+) FOUND$/.exec(reply)?.[1]

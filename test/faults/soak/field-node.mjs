@@ -12,7 +12,9 @@ await attache.start()
 
 async function sweep(request, response) {
   const { olderThan, used } = await json(request)
-  const result = await attache.sweep({ olderThan: new Date(olderThan), keep: used && (() => used) })
+  // The files of the soak's owners are in no record.
+  const keep = (paths) => [...used, ...paths.filter((path) => /\/owner\d+-/.test(path))]
+  const result = await attache.sweep({ olderThan: new Date(olderThan), keep: used && keep })
   response.end(JSON.stringify(result))
 }
 

@@ -3,11 +3,12 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { DatabaseError, Records, Tab } from '../../fields/model-app'
-import { stateKey } from '../../fields/setting'
+import { ownerKeys, stateKey } from '../../fields/setting'
 import { photo } from '../../support/pictures'
 import { eventually, filesIn, sleep } from '../../support/suite'
 import { startFieldNodes } from './field-nodes'
 import { hashOf, isExcusable } from './files'
+import { startOwners } from './owners'
 
 const TABS = [
   ['r/1', 'ann'],
@@ -17,7 +18,7 @@ const TABS = [
 /** S3 gives the time of a write in whole seconds. */
 const CLOCK_STEP_MS = 1000
 /** These expire after a day or two, which a soak does not wait for. */
-const EXPIRING = /^\.attache\/(?!claims\/)/
+const EXPIRING = /^\.attache\/(?!claims\/|own)/
 
 const isExpected = (error) =>
   error instanceof DatabaseError || error.code === 'network' || error.status === 503 || isExcusable(error)
@@ -32,6 +33,7 @@ export async function startFields(run, store) {
   const buckets = [await store.newBucket(), await store.newBucket()]
   const nodes = await startFieldNodes(run, buckets)
   const records = new Records()
+  const owners = startOwners(run, buckets, nodes)
   const picture = await photo(80, 60)
   const [hashes, saveStarts, receipts] = [new Map(), new Map(), []]
   const any = (list) => list[random(list.length)]
@@ -101,12 +103,13 @@ export async function startFields(run, store) {
       while (!ends()) await work().catch(unlessExpected)
     }
     const tabs = TABS.map(([record, user]) => new Tab(records, record, user))
-    return [...tabs.map((tab) => () => editAndSave(tab)), sweep, () => kill(ends)].map(repeat)
+    return [...tabs.map((tab) => () => editAndSave(tab)), ...owners.tasks, sweep, () => kill(ends)].map(repeat)
   }
 
   async function checkAfterwards() {
     const jobs = () => nodes.flatMap(({ cwd }) => filesIn(join(cwd, '.attache/jobs')))
     await eventually(() => assert.ok(jobs().every((name) => name.endsWith('.alive'))), 90)
+    await owners.checkAfterwards()
     await sleep(CLOCK_STEP_MS)
     for (const used of [undefined, records.paths]) await nodes[0].sweep({ olderThan: Date.now(), used })
     for (const node of nodes) await viewSaved(node, records.paths)
@@ -119,7 +122,7 @@ export async function startFields(run, store) {
       }
       // Without create-only writes, the sweep leaves unsaved uploads for 48 hours.
       if (!createOnly) continue
-      const wanted = records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file)])
+      const wanted = records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file), ...ownerKeys(file)])
       const spare = (await bucket.keys()).filter((key) => !wanted.includes(key) && !EXPIRING.test(key))
       assert.ok(spare.length === 0, `The last sweep left ${spare.length} objects: ${spare.slice(0, 5).join(', ')}`)
     }

@@ -1,10 +1,12 @@
 import { AttacheEmbed, AttacheImage } from 'attache-kit/react'
 import Link from 'next/link'
 import { notFound } from 'next/navigation'
+import { reportPhoto } from '@/app/review/actions'
 import { Avatar } from '@/components/avatar'
 import { findPublishedListing } from '@/lib/database'
 import { presets } from '@/lib/fields'
 import { priceOf } from '@/lib/price'
+import { withoutReported } from '@/lib/reports'
 import { currentSeller } from '@/lib/session'
 import { deleteListing } from '../actions'
 
@@ -15,8 +17,10 @@ interface Props {
 
 export default async function ListingPage({ params, searchParams }: Props) {
   const { listing, seller } = (await findPublishedListing((await params).id)) ?? notFound()
-  const { id, title, cents, description, photos, video, invoice } = listing
-  const isOwn = seller.id === (await currentSeller())?.id
+  const { id, title, cents, description, video, invoice } = listing
+  const photos = (await withoutReported([listing]))[0]?.photos ?? []
+  const visitor = await currentSeller()
+  const isOwn = seller.id === visitor?.id
   const files = video ? [...photos, video] : photos
   const large = files[Number((await searchParams).show)] ?? files[0]
   return (
@@ -63,6 +67,16 @@ export default async function ListingPage({ params, searchParams }: Props) {
             <b>{seller.name}</b>
           </span>
         </p>
+        {photos.length < listing.photos.length && (
+          <p className="warning">A reported photo is hidden until a moderator has looked at it.</p>
+        )}
+        {visitor && !isOwn && large && large !== video && (
+          <form action={reportPhoto.bind(null, id, large.path)}>
+            <button type="submit" className="button plain">
+              Report this photo
+            </button>
+          </form>
+        )}
         {isOwn && (
           <>
             <Link href={`/listings/${id}/edit`} className="button plain">

@@ -1,0 +1,89 @@
+// The soak's owners: uploads that race for a quota, with holds, deletes and erasures, on the nodes that are killed most.
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { listed, ownerHash, paramsOf, WAYS } from '../../owners/setting'
+import { eventually, sleep } from '../../support/suite'
+
+const [QUOTA, SIZE, AT_ONCE] = [5500, 1000, 3]
+/** A killed upload holds its room for a minute. */
+const LEASE_SECONDS = 60
+
+export function startOwners({ random, count, createOnly }, buckets, nodes) {
+  const any = (list) => list[random(list.length)]
+  const anyNode = () => any(nodes.filter(({ up }) => up))
+  const subjects = []
+  /** Each file's name starts with its subject, so that the buckets show whose it is without our records. */
+  const storedOf = async ({ name }, bucket = buckets[0]) =>
+    (await bucket.keys()).filter((key) => key.includes(`/${name}-`))
+  const newSubject = () => subjects[subjects.push({ name: `owner${subjects.length}`, files: new Map() }) - 1]
+  let subject = newSubject()
+
+  async function upload({ name, files }) {
+    const bytes = randomBytes(SIZE)
+    const params = { ...paramsOf(name, { quota: QUOTA }), file: `${name}-a.bin` }
+    // An unfinished tus upload holds its room for a day, so the last check could not wait for it.
+    const reply = await any([WAYS.body, WAYS['a body of unknown length']])(anyNode(), bytes, params)
+    const { path, error } = await reply.json()
+    if (path) return files.set(path, bytes)
+    if (error === 'quota_exceeded') return count('uploads over a quota')
+    assert.equal(reply.status, 503, error)
+  }
+
+  async function uploads() {
+    const results = await Promise.allSettled(Array.from({ length: AT_ONCE }, () => upload(subject)))
+    const stored = (await storedOf(subject)).length * SIZE
+    if (createOnly) assert.ok(stored <= QUOTA, `${subject.name} has ${stored} bytes`)
+    for (const { reason } of results) if (reason) throw reason
+  }
+
+  async function holdAndRelease(path) {
+    await anyNode().client.backup(path)
+    await anyNode().client.hold(path)
+    count('holds')
+    assert.notEqual(await anyNode().status(path), 200, `The held ${path} is served`)
+    await anyNode().client.release(path)
+    assert.notEqual(await anyNode().status(path), 404, `The released ${path} is not served`)
+  }
+
+  async function erase() {
+    const erased = subject
+    subject = newSubject()
+    const racing = upload(erased).catch(() => {})
+    await sleep(random(30))
+    await anyNode()
+      .client.erase(erased.name)
+      .finally(() => racing)
+    count('erasures')
+  }
+
+  let steps = 0
+  async function step() {
+    await uploads()
+    const path = any([...subject.files.keys()])
+    if (path) await holdAndRelease(path)
+    if (path && subject.files.delete(random(3) ? '' : path)) await anyNode().client.delete(path)
+    if (++steps % 4 === 0) await erase()
+  }
+
+  /** Ends by erasing every subject, so that the check of the fields finds only their own files. */
+  async function checkAfterwards() {
+    const { client } = nodes[0]
+    for (const [path, bytes] of subject.files) assert.deepEqual(await buckets[0].get(path), bytes, `${path} is lost`)
+    await eventually(async () => {
+      for (const each of subjects) {
+        const paths = [...new Set([...(await storedOf(each)), ...(await storedOf(each, buckets[1]))])].sort()
+        assert.deepEqual(await client.usage(each.name), { bytes: paths.length * SIZE, files: paths.length }, each.name)
+        assert.deepEqual((await listed(client.list(each.name))).map(({ path }) => path).sort(), paths)
+      }
+    }, LEASE_SECONDS + 30)
+    for (const { name } of subjects) await client.erase(name)
+    const marks = subjects.flatMap(({ name }) => [`/${name}-`, ownerHash(name)])
+    for (const bucket of buckets)
+      assert.deepEqual(
+        (await bucket.keys()).filter((key) => marks.some((mark) => key.includes(mark))),
+        [],
+      )
+  }
+
+  return { tasks: [step], checkAfterwards }
+}

@@ -141,6 +141,7 @@ describe('docs: scripts', {}, (test) => {
     ['browser', 'attacheInputHtml('],
     ['images', 'attacheUrl('],
     ['records', 'defineFields('],
+    ['owners', 'QUOTA'],
     ['receipts', 'attache.sweep'],
     ['receipts', 'cv.txt'],
   ]) {

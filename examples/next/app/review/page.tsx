@@ -15,8 +15,11 @@ export default async function Review() {
         {reported.map(({ photo, listing }) => (
           <li key={photo.path}>
             {/* Only a signed URL that expires shows a held photo. */}
-            {/* biome-ignore lint/performance/noImgElement: next/image would keep a copy of a held photo in its cache */}
-            <img src={attache.url(photo, '960>', { expiresIn: 600 })} alt={`Reported in ${listing.title}`} />
+            <img
+              className="reported"
+              src={attache.url(photo, '960>', { expiresIn: 600 })}
+              alt={`Reported in ${listing.title}`}
+            />
             <form className="actions">
               <button type="submit" formAction={releasePhoto.bind(null, photo.path)} className="button plain">
                 Show it again

@@ -448,26 +448,6 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
     }
   })
 
-  // This test is the last, because the restarted server ends with it.
-  test('a Save that reaches no server says so, and works after a restart', async ({ sell, view, restart }) => {
-    const form = await sell(['saved.jpg', 'removed.jpg'])
-    await form.fill('[name=title]', 'Typed')
-    await remove(form, 'removed.jpg')
-    await addPhotos(form, 'added.jpg')
-    // A proxy answers for a server that is down.
-    await form.route(form.url(), (route) => route.fulfill({ status: 502, body: 'Bad Gateway' }), { times: 1 })
-    assert.match(await save(form), /^That could not be saved. Your changes are still here/)
-    await form.context().setOffline(true)
-    await Promise.all([form.waitForEvent('requestfailed', isSave), clickSave(form)])
-    assert.match(await noticeOf(form), /^That could not be saved/)
-    await form.context().setOffline(false)
-    await restart()
-    assert.equal(await save(form), 'Saved.')
-    const page = await view(form)
-    await assertGallery(page, ['saved.jpg', 'added.jpg'])
-    assert.equal(await page.innerText('h1'), 'Typed')
-  })
-
   test('a reported photo is held until the moderator releases or deletes it', async ({
     sell,
     open,
@@ -497,7 +477,7 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
     await eventually(() => assert.equal(isStored(bad), false))
   })
 
-  // This one is last, because it deletes a seller.
+  // No later test may use the seller that this one deletes.
   test('a seller sees their usage and when it is full, downloads their files, and deletes the account', async ({
     sell,
     open,
@@ -538,5 +518,25 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
       .join()
     assert.doesNotMatch(left, new RegExp(`teapot|/tus/|${ownerHash('harbour')}`))
     assert.match(left, /chair\.webp/)
+  })
+
+  // This test is the last, because the restarted server ends with it.
+  test('a Save that reaches no server says so, and works after a restart', async ({ sell, view, restart }) => {
+    const form = await sell(['saved.jpg', 'removed.jpg'])
+    await form.fill('[name=title]', 'Typed')
+    await remove(form, 'removed.jpg')
+    await addPhotos(form, 'added.jpg')
+    // A proxy answers for a server that is down.
+    await form.route(form.url(), (route) => route.fulfill({ status: 502, body: 'Bad Gateway' }), { times: 1 })
+    assert.match(await save(form), /^That could not be saved. Your changes are still here/)
+    await form.context().setOffline(true)
+    await Promise.all([form.waitForEvent('requestfailed', isSave), clickSave(form)])
+    assert.match(await noticeOf(form), /^That could not be saved/)
+    await form.context().setOffline(false)
+    await restart()
+    assert.equal(await save(form), 'Saved.')
+    const page = await view(form)
+    await assertGallery(page, ['saved.jpg', 'added.jpg'])
+    assert.equal(await page.innerText('h1'), 'Typed')
   })
 })

@@ -22,7 +22,9 @@ async function operate(work: (attache: Attache, show: (progress: string) => void
   const vhosts = await vhostsFrom(process.env)
   if (!vhosts) throw configError('The configuration', 'there is none. Set VHOST, or run this beside config/vhost.yml')
   // The process is about to exit, so no delete may be left to the background.
-  const attache = createAttache(vhosts, { ...optionsFrom(process.env), inlineJob: true, consumeJobs: false })
+  // The hourly cleanup must never start, since it would delete files during a dry run.
+  const own = { inlineJob: true, consumeJobs: false, cacheEvictionIntervalSeconds: 2_000_000 }
+  const attache = createAttache(vhosts, { ...optionsFrom(process.env), ...own })
   let progress = 'Listing'
   const timer = setInterval(() => console.error(`${progress}…`), PROGRESS_MS)
   try {

@@ -2,17 +2,21 @@ import pMap from 'p-map'
 import type { Deletes } from '../lifecycle/deletes'
 import { type Job, jobFor } from '../lifecycle/job'
 import type { Runner } from '../lifecycle/runner'
+import type { Tombstones } from '../lifecycle/tombstones'
 import { AttacheError } from '../protocol/errors'
 import { randomHex } from '../protocol/paths'
 import type { Host } from '../storage/host'
 import type { OwnedFile } from '../storage/owner-records'
 import { Staging } from '../storage/staging'
+import { allDespiteFailures, eachDespiteFailures } from '../util/despite-failures'
 import { eachAtOnce } from '../util/each-at-once'
+import { removeIdleAccount } from './closing'
 import { type OwningHost, owningHost } from './owning-host'
 
 interface Needs {
   jobs: Runner
   deletes: Deletes
+  tombstones: Tombstones
 }
 
 /** Is told how many files an erasure has deleted so far. */
@@ -46,42 +50,69 @@ export class Erasures {
   }
 
   /** Does an `erase` job. It is safe to run twice. */
-  async perform(given: Host, { erasure, base = '' }: Job, onProgress?: OnProgress): Promise<void> {
-    if (!erasure) return
-    const host = owningHost(given, 'erase')
-    const { files, uploads, accounts } = host.owners
-    const { owner } = erasure
-    // A job that is retried much later must spare what the subject has uploaded since.
-    const isOld = (file: OwnedFile | undefined): boolean => file !== undefined && file.at <= erasure.at + CLOCK_SLACK_MS
-    const deleted = new Set<string>()
-    const remove = async (batch: OwnedFile[]): Promise<void> => {
-      const paths = [...new Set(batch.map(({ path }) => path))]
-      await this.needs.deletes.request(host, paths, base, { wait: true })
-      // A delete finds neither half a record, nor the folder of an unfinished tus upload.
-      await eachAtOnce(batch, (file) => files.remove(file))
-      for (const path of paths) deleted.add(path)
-      onProgress?.(deleted.size)
-    }
+  async perform(host: Host, { erasure, base = '' }: Job, onProgress?: OnProgress): Promise<void> {
+    if (erasure) await new Erasure(this.needs, owningHost(host, 'erase'), { ...erasure, base, onProgress }).run()
+  }
+}
 
-    await files.markErased(owner, erasure.id)
-    for (let round = 0, foundAny = true; foundAny && round < ROUNDS; round++) {
-      const open = (await uploads.of(owner)).filter(isOld)
-      foundAny = open.length > 0
-      if (foundAny) await remove(open)
-      await eachAtOnce(open, async (upload) => {
-        if (upload.info && !upload.tus) await Staging.of(host.store, upload.path)?.removeIfAny()
-        await uploads.remove(upload)
-      })
-      const sizes = [...(await files.sizesOf(owner))]
-      for (let at = 0; at < sizes.length; at += BATCH) {
-        const read = await pMap(sizes.slice(at, at + BATCH), (entry) => files.read(owner, ...entry), {
-          concurrency: 16,
-        })
-        const batch = read.filter(isOld) as OwnedFile[]
-        if (batch.length > 0) await remove(batch)
-        foundAny ||= batch.length > 0
-      }
+/** One attempt at an `erase` job. A failure stops only its own step, so that as much as possible is no longer served. */
+class Erasure {
+  readonly #deleted = new Set<string>()
+
+  constructor(
+    private readonly needs: Needs,
+    private readonly host: OwningHost,
+    private readonly order: NonNullable<Job['erasure']> & { base: string; onProgress: OnProgress | undefined },
+  ) {}
+
+  async run(): Promise<void> {
+    const { host, order } = this
+    await host.owners.files.markErased(order.owner, order.id)
+    for (let round = 0, before = -1; before < this.#deleted.size && round < ROUNDS; round++) {
+      before = this.#deleted.size
+      await allDespiteFailures(
+        () => this.#endUploads(),
+        () => this.#deleteFiles({ withBackup: false }),
+        () => host.backup && this.#deleteFiles({ withBackup: true }),
+      )
     }
-    await accounts.remove(owner)
+    await removeIdleAccount(host, order.owner)
+  }
+
+  /** A job that is retried much later must spare what the subject has uploaded since. */
+  #onlyOld<File extends OwnedFile>(files: (File | undefined)[]): File[] {
+    return files.filter((file) => file !== undefined && file.at <= this.order.at + CLOCK_SLACK_MS) as File[]
+  }
+
+  async #endUploads(): Promise<void> {
+    const { store, owners } = this.host
+    const open = this.#onlyOld(await owners.uploads.of(this.order.owner))
+    await this.#delete(open)
+    await eachAtOnce(open, async (upload) => {
+      if (upload.info && !upload.tus) await Staging.of(store, upload.path)?.removeIfAny()
+      await owners.uploads.remove(upload)
+    })
+  }
+
+  async #deleteFiles(stores: { withBackup: boolean }): Promise<void> {
+    const [{ files }, { owner }] = [this.host.owners, this.order]
+    const sizes = [...(await files.sizesOf(owner, stores))]
+    const batches = Array.from({ length: Math.ceil(sizes.length / BATCH) }, () => sizes.splice(0, BATCH))
+    await eachDespiteFailures(batches, async (batch) => {
+      await this.#delete(this.#onlyOld(await pMap(batch, (entry) => files.read(owner, ...entry), { concurrency: 16 })))
+    })
+  }
+
+  async #delete(files: OwnedFile[]): Promise<void> {
+    const { host, order } = this
+    const all = new Set(files.map(({ path }) => path))
+    // A file with a tombstone has a delete job already, which would only be doubled.
+    const paths = [...all].filter((path) => !this.needs.tombstones.isOnDisk(host, path))
+    await this.needs.deletes.request(host, paths, order.base, { wait: true })
+    if (paths.length < all.size) throw new Error('An earlier delete of some of the files is not finished.')
+    // A delete finds neither half a record, nor the folder of an unfinished tus upload.
+    await eachAtOnce(files, (file) => host.owners.files.remove(file))
+    for (const path of paths) this.#deleted.add(path)
+    order.onProgress?.(this.#deleted.size)
   }
 }

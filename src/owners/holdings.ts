@@ -8,12 +8,12 @@ import type { OwningHost } from './owning-host'
 const AT_ONCE = 16
 
 export interface Holdings {
-  /** The sizes of the files that are stored, by file id. */
+  /** The sizes of the files that have their record, by file id. */
   stored: Map<string, number>
-  /** The sizes of the uploads that are on their way and have their room, by file id. */
+  /** The sizes of the uploads that have their room, or have stored a file that has no record yet, by file id. */
   unfinished: Map<string, number>
-  /** The paths of the files that have the record of an open upload, by file id. Some are stored, and some have ended. */
-  open: Map<string, string>
+  /** The ids of the files that have the record of an open upload. Some of those uploads have ended. */
+  open: Set<string>
   /** The records of tus and direct uploads that were cancelled or refused. */
   cancelled: OpenUpload[]
 }
@@ -29,18 +29,18 @@ export async function holdingsOf(host: OwningHost, owner: string, account: Accou
   // An upload writes its file's record before it removes its open one. So in this order, none is missed.
   const uploads = await host.owners.uploads.of(owner)
   const stored = await host.owners.files.sizesOf(owner)
-  const holdings: Holdings = { stored, unfinished: new Map(), open: new Map(), cancelled: [] }
+  const holdings: Holdings = { stored, unfinished: new Map(), open: new Set(), cancelled: [] }
 
   async function add(upload: OpenUpload): Promise<void> {
     const id = idOf(upload.path)
-    holdings.open.set(id, upload.path)
+    holdings.open.add(id)
     // An upload stores its file before it ends. So in this order too, none is missed.
     const running = await isRunning(host, upload)
     const file = await host.store.head(upload.path)
-    if (file) return void stored.set(id, file.size)
-    const bytes = upload.hasQuota ? account?.admitted[id]?.bytes : upload.bytes
-    if (running && bytes !== undefined) holdings.unfinished.set(id, Math.max(bytes, holdings.unfinished.get(id) ?? 0))
-    if (!running && upload.info) holdings.cancelled.push(upload)
+    const reserved = upload.hasQuota ? account?.admitted[id]?.bytes : upload.bytes
+    const bytes = file?.size ?? (running ? reserved : undefined)
+    if (bytes !== undefined) holdings.unfinished.set(id, Math.max(bytes, holdings.unfinished.get(id) ?? 0))
+    if (!running && !file && upload.info) holdings.cancelled.push(upload)
   }
   await pMap(uploads, add, { concurrency: AT_ONCE })
   for (const id of holdings.unfinished.keys()) if (stored.has(id)) holdings.unfinished.delete(id)

@@ -3,15 +3,14 @@ import type { CheckedGrant } from '../protocol/grants'
 import { randomHex } from '../protocol/paths'
 import { idOf, ownerOf } from '../storage/file-states'
 import type { Host } from '../storage/host'
-import { type OpenUpload, STAGED } from '../storage/open-uploads'
-import type { OwnedFile } from '../storage/owner-records'
+import { STAGED } from '../storage/open-uploads'
 import type { Background } from '../util/background'
-import { eachDespiteFailures } from '../util/despite-failures'
-import { keepsOwners, type OwningHost, owningHost, storedSize } from './owning-host'
+import { closeUpload, ownedFile, type RecordState, removeIdleAccount } from './closing'
+import { keepsOwners, type OwningHost, owningHost } from './owning-host'
 import type { Quotas } from './quotas'
 import { erased, LEASE_MS, Reservation } from './reservation'
 
-/** A tus or direct upload lasts this long, and no write of any upload can arrive later. */
+/** A tus or direct upload lasts this long. */
 const DAY_MS = 24 * 3_600_000
 
 export interface OwnedUpload {
@@ -20,6 +19,8 @@ export interface OwnedUpload {
   size: number | undefined
   /** For the last step of a tus or direct upload. */
   staged?: { tus?: string }
+  /** The file is stored before it is checked. */
+  isUnchecked?: true
 }
 
 /** One upload's dealings with its owner. Every upload that is begun must be ended. */
@@ -42,18 +43,11 @@ export interface StagedUpload {
   tus?: string
 }
 
-/** Whether the file's own record is in the store. */
-type RecordState = 'absent' | 'unknown' | 'written'
-
 const NO_OWNER: Intake = {
   reserve: async () => {},
   measure: (body) => body,
   record: async () => {},
   end: async () => {},
-}
-
-function ownedFile({ path, owner, bytes, at, tus }: OpenUpload): OwnedFile {
-  return { v: 1, path, owner, bytes, at, tus }
 }
 
 /** The host, if the upload has an owner to record there. */
@@ -62,46 +56,32 @@ function recordingHost(host: Host, { subject, quota }: CheckedGrant): OwningHost
   return subject !== undefined && keepsOwners(host) ? host : undefined
 }
 
-/** Makes the file's record agree with the store, and then removes the open one. */
-async function closeUpload(host: OwningHost, upload: OpenUpload, record: RecordState): Promise<void> {
-  const { files, uploads } = host.owners
-  const bytes = record === 'written' ? undefined : await storedSize(host, upload.path)
-  const file = { ...ownedFile(upload), ...(bytes !== undefined && { bytes }) }
-  if (bytes !== undefined) await files.adopt(file, { inBackup: Boolean(await host.backup?.head(file.path)) })
-  // A delete may have passed before the record was written.
-  const mayHaveRecord = record !== 'absent' || bytes !== undefined
-  if (mayHaveRecord && (await storedSize(host, upload.path)) === undefined)
-    await files.remove({ ...file, tus: undefined })
-  await uploads.remove(upload)
-}
-
-/** Closes the uploads that dead processes have left open. A file that such an upload stored stays its owner's. */
-export function closeOldUploads(host: OwningHost): Promise<void> {
-  return eachDespiteFailures(host.owners.uploads.writtenBefore(Date.now() - DAY_MS), (upload) =>
-    closeUpload(host, upload, 'unknown'),
-  )
-}
-
 export class Intakes {
   readonly #closing = new Set<Promise<void>>()
 
   constructor(private readonly needs: { quotas: Quotas; background: Background }) {}
 
-  /** Call this before the body is read, so that an erasure from then on is noticed. `free` lifts the quota. */
-  begin(given: Host, grant: CheckedGrant, { free = false } = {}): Intake {
+  /** Call this before the body is read, so that an erasure from then on is noticed. */
+  begin(given: Host, grant: CheckedGrant): Intake {
     const host = recordingHost(given, grant)
-    if (!host) return NO_OWNER
-    const owner = ownerOf(grant.subject ?? '')
-    const quota = free ? undefined : (grant.quota ?? host.quota)
+    return host ? this.#begin(host, ownerOf(grant.subject ?? ''), grant.quota ?? host.quota) : NO_OWNER
+  }
+
+  /** The same for a file that attache makes itself, which no quota refuses. */
+  beginFor(host: Host, owner: string): Intake {
+    return keepsOwners(host) ? this.#begin(host, owner, undefined) : NO_OWNER
+  }
+
+  #begin(host: OwningHost, owner: string, quota: number | undefined): Intake {
     const wasErased = this.#watchForErasure(host, owner)
     const at = Date.now()
     let reservation: Reservation | undefined
-    let isStaged = false
+    let [isStaged, isErased] = [false, false]
     let record: RecordState = 'absent'
 
     return {
-      reserve: async ({ path, size = 0, staged }) => {
-        const file = { v: 1, path, owner, bytes: size, at, tus: staged?.tus } as const
+      reserve: async ({ path, size = 0, staged, isUnchecked }) => {
+        const file = { v: 1, path, owner, bytes: size, at, tus: staged?.tus, isUnchecked } as const
         const upload = { ...file, writer: randomHex(8), until: Date.now() + LEASE_MS, hasQuota: quota !== undefined }
         reservation = new Reservation(this.needs.quotas, host, upload, quota)
         isStaged = staged !== undefined
@@ -113,12 +93,12 @@ export class Intakes {
         await reservation.confirm()
         record = 'unknown'
         const { upload } = reservation
-        const [isErased, isDeleted] = await Promise.all([
+        const [erasedSince, isDeleted] = await Promise.all([
           wasErased(),
           host.markers.has(upload.path),
           host.owners.files.add(ownedFile(upload)),
         ])
-        if (isErased) await host.owners.accounts.remove(owner)
+        isErased = erasedSince
         if (isErased || isDeleted) throw erased()
         record = 'written'
       },
@@ -129,6 +109,7 @@ export class Intakes {
         const closed = this.#inBackground(async () => {
           await closeUpload(host, upload, record)
           if (isStaged && record === 'written') await host.owners.uploads.remove({ ...upload, writer: STAGED })
+          if (isErased) await removeIdleAccount(host, owner)
         })
         // The uploader may try a smaller file at once, so a refusal waits until its room is free.
         if (record !== 'written') await closed
@@ -150,15 +131,18 @@ export class Intakes {
     const file = { v: 1, path, owner, bytes, at: created, tus } as const
     const upload = { ...file, writer: STAGED, until: created + DAY_MS, info, hasQuota: quota !== undefined }
     const wasErased = this.#watchForErasure(host, owner)
+    const remove = (): Promise<void> => Promise.resolve(staging?.remove()).then(() => uploads.remove(upload))
     await uploads.write(upload)
     try {
       await staging?.create()
       await this.needs.quotas.reserve(host, owner, { id: idOf(path), bytes, quota, opened: Promise.resolve() })
-      if (await wasErased()) throw erased()
+      if (!(await Promise.all([wasErased(), host.markers.has(path)])).includes(true)) return
     } catch (error) {
-      if (staging) await this.#inBackground(() => staging.remove().then(() => uploads.remove(upload)))
+      if (staging) await this.#inBackground(remove)
       throw error
     }
+    await this.#inBackground(() => remove().then(() => removeIdleAccount(host, owner)))
+    throw erased()
   }
 
   /** Throws `quota_exceeded` unless a file of this size would fit now. Gives whether the upload has a quota at all. */

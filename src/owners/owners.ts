@@ -46,11 +46,11 @@ export class Owners {
   /** The subject's files, in the order of their ids, from the first id that is above `after`. */
   async *list(given: Host, subject: string, after = ''): AsyncGenerator<ListedFile> {
     const [host, owner] = [owningHost(given, 'list'), ownerOf(subject)]
-    const { stored, open } = await this.#holdings(host, owner)
+    const { stored } = await this.#holdings(host, owner)
     const ids = [...stored.keys()].filter((id) => id > after).sort()
     async function listed(id: string): Promise<ListedFile | undefined> {
       const bytes = stored.get(id) ?? 0
-      const path = open.get(id) ?? (await host.owners.files.read(owner, id, bytes))?.path
+      const path = (await host.owners.files.read(owner, id, bytes))?.path
       return path === undefined ? undefined : describe(host, path, bytes)
     }
     for await (const file of pMapIterable(ids, listed, { concurrency: AT_ONCE })) if (file) yield file

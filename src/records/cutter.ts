@@ -22,7 +22,7 @@ export interface CutOrder {
   source: AttacheFile
   crop: string
   /** Whose the cut picture is. */
-  subject: string
+  owner: string
   /** Is called before the cut picture is stored. If it gives false, nothing is stored. */
   claim(path: string): Promise<boolean>
 }
@@ -37,9 +37,12 @@ function focusWithin({ focus, geometry }: AttacheFile, crop: string): string | u
   return `${fraction(point.x * width - part.left, part.width)}x${fraction(point.y * height - part.top, part.height)}`
 }
 
-async function inheritHold({ store, owners }: Host, source: string, cut: string): Promise<void> {
+async function inheritHold({ store, owners, cache }: Host, source: string, cut: string): Promise<void> {
   const isInFirstStore = async (): Promise<boolean> => (await store.head(source)) !== undefined
-  if (await owners?.holds.isHeld(source, isInFirstStore)) await owners?.holds.addForNewFile(cut)
+  if (!(await owners?.holds.isHeld(source, isInFirstStore))) return
+  await owners?.holds.addForNewFile(cut)
+  // An earlier try of this save may have stored the picture.
+  await cache.noteHidden(cut)
 }
 
 /** Stores the cropped part of a picture as a file of its own, so that no view can show the rest. */
@@ -47,7 +50,7 @@ export class Cutter {
   constructor(private readonly needs: Needs) {}
 
   /** Gives the new file, or undefined if the source is no picture that can be decoded, or the claim was refused. */
-  cut(host: Host, { field, source, crop, subject, claim }: CutOrder): Promise<AttacheFile | undefined> {
+  cut(host: Host, { field, source, crop, owner, claim }: CutOrder): Promise<AttacheFile | undefined> {
     const { sizes, views, uploads } = this.needs
     // Only an explicit `png` is sure to keep all its colours.
     const format = source.content_type === 'image/png' ? 'png' : undefined
@@ -57,17 +60,11 @@ export class Cutter {
       return cached.withPath(async (made) => {
         const path = cutPathFor(field, source.path, crop, extensionFor(type))
         if (isIcon || !(await claim(path))) return undefined
-        const store = async (): Promise<AttacheFile> => {
-          await inheritHold(host, source.path, path)
-          return uploads.receiveMade(
-            host,
-            { path, type, size: cached.size, open: () => createReadStream(made) },
-            subject,
-          )
-        }
+        await inheritHold(host, source.path, path)
+        const picture = { path, type, size: cached.size, open: () => createReadStream(made) }
         // Its owner's record is written last, so a picture that has one is complete.
         const isDone = (await host.owners?.files.find(path)) && (await host.cache.isStored(path))
-        const cut = await (isDone ? views.describe(host, path) : store())
+        const cut = await (isDone ? views.describe(host, path) : uploads.receiveMade(host, picture, owner))
         const focus = focusWithin(source, crop)
         return {
           ...cut,

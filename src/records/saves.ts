@@ -122,12 +122,14 @@ class Save {
 
   async #cut(field: HostField, source: AttacheFile, crop: string): Promise<AttacheFile | ProblemCode> {
     // In a record with several editors, the picture stays its uploader's.
-    const subject = String(source.subject ?? this.request.subject)
-    const owner = ownerOf(subject)
+    const recorded = await this.host.owners?.files.find(source.path)
+    const owner = recorded?.owner ?? ownerOf(String(source.subject ?? this.request.subject))
     const claim = async (path: string): Promise<boolean> =>
-      !(await this.#isDeleted(path)) && !(await this.#claim(path, { owner, source: source.path }))
+      !(await this.#isDeleted(path)) &&
+      (await this.host.states.countCut(source.path, path)) &&
+      !(await this.#claim(path, { owner, source: source.path }))
     const cut = await this.needs.cutter
-      .cut(this.host, { field, source, crop, subject, claim })
+      .cut(this.host, { field, source, crop, owner, claim })
       .catch((error: unknown) => {
         if (!isAboutFile(error)) throw error
       })

@@ -34,7 +34,7 @@ export class UnsavedSweep {
         if (claim || (await this.#take(path, markedAt))) yield path
       } else if (hasExpired(markedAt) && !this.dryRun) {
         // The upload failed. A younger marker stays, because its file may still be arriving.
-        await states.removeMarker(path)
+        await ((await this.host.backup?.head(path)) ? states.removeMarker(path) : removeRecords(this.host, path))
       }
     }
   }

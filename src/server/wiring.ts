@@ -94,7 +94,7 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const deletes = new Deletes({ jobs, tombstones, lateWrites, hook, peers, counters, settings })
   const backups = new Backups({ jobs, tombstones, lateWrites, settings })
   const cleanups = new Cleanups(jobs, logger)
-  const erasures = new Erasures({ jobs, deletes })
+  const erasures = new Erasures({ jobs, deletes, tombstones })
   const dispatcher = new Dispatcher({ hosts, deletes, hook, backups, cleanups, erasures, peers })
 
   const settled = (): Promise<unknown> => within(SETTLE_MS, Promise.all([jobs.settled(), intakes.settled()]))

@@ -8,6 +8,7 @@ import type { StoreFolder } from './store-folder'
 const UNSAVED = `${OWN_FOLDER}unsaved/`
 const CLAIMS = `${OWN_FOLDER}claims/`
 const MAX_TRIES = 8
+const MAX_CUTS = 20
 
 /** Written before a field's upload is stored, so that the sweep finds unsaved files without listing all files. */
 interface UnsavedMarker {
@@ -26,6 +27,8 @@ export interface Claim {
   owner?: string | undefined
   /** For a picture that `save` has cut: the path of the uncut one. */
   source?: string | undefined
+  /** For a picture that `save` has cut from: a short id of each cut. */
+  cuts?: string[] | undefined
   /** The record has begun to drop the file. Its receipt must not bring it back, since a delete may be on its way. */
   dropped?: true
 }
@@ -73,7 +76,7 @@ export class FileStates {
   async claim(claim: Claim): Promise<Claim | undefined> {
     if (await this.#write(claim, null)) return claim
     return this.change(claim.path, (found) =>
-      !found || (found.record === claim.record && !found.dropped) ? claim : undefined,
+      !found || (found.record === claim.record && !found.dropped) ? { ...claim, cuts: found?.cuts } : undefined,
     )
   }
 
@@ -99,6 +102,19 @@ export class FileStates {
     if (!found) return undefined
     const writtenAt = found.file.lastModified.getTime()
     return { ...((await json(found.body)) as Claim), writtenAt, version: own?.file.version }
+  }
+
+  /**
+   * Notes a cut of this picture, or gives false if it has had too many. No quota refuses a cut, and each save that fails after
+   * one leaves it behind. A save that succeeds drops the picture, so only failures add up.
+   */
+  async countCut(source: string, cut: string): Promise<boolean> {
+    const id = idOf(cut).slice(0, 8)
+    const claim = await this.change(source, (found) => {
+      const { cuts = [] } = found ?? {}
+      return found && !cuts.includes(id) && cuts.length < MAX_CUTS ? { ...found, cuts: [...cuts, id] } : undefined
+    })
+    return claim?.cuts?.includes(id) ?? true
   }
 
   /** Notes that `record` is dropping the file, if the claim is that record's. Gives the claim. */
@@ -153,9 +169,9 @@ export class FileStates {
   }
 
   /** Gives false if the claim's version is not `ifVersion`. */
-  async #write({ path, record, owner, source, dropped }: Claim, ifVersion: string | null): Promise<boolean> {
+  async #write({ path, record, owner, source, cuts, dropped }: Claim, ifVersion: string | null): Promise<boolean> {
     // On S3 the version follows from the content, so each write differs by a random text.
-    const stored = { v: 1, path, record, owner, source, dropped, nonce: randomHex(6) }
+    const stored = { v: 1, path, record, owner, source, cuts, dropped, nonce: randomHex(6) }
     try {
       await this.store.writeJson(CLAIMS + idOf(path), stored, { ifVersion })
       return true

@@ -19,6 +19,8 @@ export interface OpenUpload extends OwnedFile {
   until: number
   /** For a `STAGED` record: the upload has ended once this file is gone from the store. */
   info?: string | undefined
+  /** The file is stored before it is checked. If it has no record of its own when the upload ends, it is removed. */
+  isUnchecked?: true | undefined
   /** With a quota, the upload counts only once its owner's account has admitted it. */
   hasQuota: boolean
 }

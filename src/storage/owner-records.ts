@@ -66,7 +66,7 @@ export class OwnerRecords {
   }
 
   /** The sizes of an owner's files, by their ids. A listing gives these, so no record is read. */
-  async sizesOf(owner: string): Promise<Map<string, number>> {
+  async sizesOf(owner: string, { withBackup = true } = {}): Promise<Map<string, number>> {
     const sizes = new Map<string, number>()
     async function addFrom(store: StoreFolder): Promise<void> {
       for await (const { path } of store.list(`${BY_OWNER}${owner}/`)) {
@@ -74,7 +74,7 @@ export class OwnerRecords {
         if (id) sizes.set(id, Number(bytes))
       }
     }
-    await Promise.all(this.#stores.map(addFrom))
+    await Promise.all((withBackup ? this.#stores : [this.store]).map(addFrom))
     return sizes
   }
 

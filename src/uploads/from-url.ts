@@ -6,6 +6,7 @@ import type { Receipt } from '../protocol/receipts'
 import type { Host } from '../storage/host'
 import { decodeDataUri } from './data-uri'
 import { fetchUrl } from './fetch-url'
+import type { Upload } from './incoming'
 import type { Uploads } from './uploads'
 
 export interface UrlUpload {
@@ -36,13 +37,17 @@ export class UrlUploads {
     signal?.addEventListener('abort', () => done.abort(), { signal: done.signal })
     try {
       const { userAgent, limits } = this.settings
-      const fetched = await fetchUrl(url, {
+      const options = {
         allowances: host.urlAllowances,
         userAgent,
         idleTimeout: limits.idleTimeout,
         signal: done.signal,
-      })
-      return await this.uploads.receive(host, { ...fetched, name: upload.name || fetched.name, grant }, context)
+      }
+      const open = async (): Promise<Upload> => {
+        const fetched = await fetchUrl(url, options)
+        return { ...fetched, name: upload.name || fetched.name, grant }
+      }
+      return await this.uploads.receiveFrom(host, grant, open, context)
     } finally {
       done.abort()
     }

@@ -81,11 +81,16 @@ export class Uploads {
    * refused.
    */
   receive(host: Host, upload: Upload, context: UploadContext): Promise<Receipt> {
-    return this.#withIntake(host, upload.grant, async (intake) => {
-      const incoming = await readStart(host, upload)
-      await intake.reserve(incoming)
+    return this.receiveFrom(host, upload.grant, async () => upload, context)
+  }
+
+  /** Like `receive`, for an upload that must be fetched first. */
+  receiveFrom(host: Host, grant: CheckedGrant, open: () => Promise<Upload>, context: UploadContext): Promise<Receipt> {
+    return this.#withIntake(host, grant, async (intake) => {
+      const incoming = await readStart(host, await open())
+      await intake.reserve({ ...incoming, isUnchecked: true })
       if (incoming.size === undefined) incoming.body = intake.measure(incoming.body)
-      return this.#storeAndCheck(host, { ...incoming, grant: upload.grant }, intake, context)
+      return this.#storeAndCheck(host, { ...incoming, grant }, intake, context)
     })
   }
 
@@ -121,8 +126,9 @@ export class Uploads {
         this.#publishOrWarn(host, path, spool, written.value, upload.grant)
         if (context.request?.signal.aborted) throw aborted()
         checkDecoded(host, upload.grant, examined.value, settings.limits)
+        const receipt = await accept(host, file, context, settings)
         await intake.record()
-        return await accept(host, file, context, settings)
+        return receipt
       } catch (error) {
         // A write that failed with a `StoreError` may still have created the file.
         const landed = written.status === 'fulfilled'
@@ -206,20 +212,20 @@ export class Uploads {
       await this.needs.scanner.check(host.scan, file, () => (spool.md5 ? spool.content() : contentOf(file)))
       await markIfUnsaved(host, path, grant)
       this.#publishOrWarn(host, path, spool, await file.place(contentType), grant)
-      await intake.record()
       const receipt = await accept(host, { ...examination, path, size, grant }, context, this.needs.settings)
+      await intake.record()
       this.needs.onReceived(host, receipt)
       return receipt
     }).finally(() => spool.discard())
   }
 
   /** Stores a picture that attache has made from an upload, such as a cut one. No limit applies, and no hook is asked. */
-  receiveMade(host: Host, file: MadeFile, subject: string): Promise<AttacheFile> {
-    const store = async (intake: Intake): Promise<AttacheFile> => {
-      await intake.reserve(file)
-      return this.#storeMade(host, file, intake)
-    }
-    return this.#withIntake(host, { subject }, store, { free: true })
+  receiveMade(host: Host, file: MadeFile, owner: string): Promise<AttacheFile> {
+    const intake = this.needs.intakes.beginFor(host, owner)
+    return intake
+      .reserve(file)
+      .then(() => this.#storeMade(host, file, intake))
+      .finally(() => intake.end())
   }
 
   #storeMade(host: Host, { open, ...file }: MadeFile, intake: Intake): Promise<AttacheFile> {
@@ -248,13 +254,8 @@ export class Uploads {
     return this.#unstored.get(`${host.name} ${path}`)?.()
   }
 
-  async #withIntake<T>(
-    host: Host,
-    grant: CheckedGrant,
-    work: (intake: Intake) => Promise<T>,
-    options?: { free: boolean },
-  ): Promise<T> {
-    const intake = this.needs.intakes.begin(host, grant, options)
+  async #withIntake<T>(host: Host, grant: CheckedGrant, work: (intake: Intake) => Promise<T>): Promise<T> {
+    const intake = this.needs.intakes.begin(host, grant)
     return work(intake).finally(() => intake.end())
   }
 

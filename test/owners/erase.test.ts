@@ -3,14 +3,15 @@ import { createClient, signParams } from '../../src/client'
 import { memoryStore } from '../../src/testing'
 import { withMinio } from '../direct/setting'
 import { keysIn, later } from '../fields/setting'
-import { SECRET, served, token } from '../support/api'
+import { listen, SECRET, served, token } from '../support/api'
 import { okJson, staged } from '../support/direct'
 import { openUploads } from '../support/open-uploads'
 import { photo } from '../support/pictures'
 import { CLI, run } from '../support/processes'
 import { localPlace } from '../support/services'
 import { assertError, describe, eventually, tempDir } from '../support/suite'
-import { gate } from '../support/watched-store'
+import { createTus } from '../support/tus'
+import { gate, watched } from '../support/watched-store'
 import { ANN, listed, owned, paramsOf, parkTus, paused, sendDirect, text, WAYS } from './setting'
 
 const FIELDS = { notes: { maxFiles: 5 }, photos: { review: true } }
@@ -53,6 +54,44 @@ describe('erase', {}, (test) => {
       await eventually(async () => assert.deepEqual(await keysIn(node.store), []))
     }
   })
+
+  test('ends a tus upload of unknown length, and one by a URL that has not answered yet', async () => {
+    const [node, answering, writing] = [owned({ UPLOAD_URL_ALLOW: '127.0.0.1' }), gate(), gate()]
+    const url = await listen((_, response) => answering.wait().then(() => response.end('text')))
+    const fetched = node.attache.uploadUrl(url, { subject: ANN }).catch(({ code }) => code)
+    const tus = await createTus(node, { 'upload-defer-length': 1 }, { params: paramsOf() })
+    node.store.before = (method, key) => method === 'write' && key.endsWith('/0') && writing.wait()
+    const reply = tus.patch(0, text(5))
+    await Promise.all([answering.reached, writing.reached])
+    await node.twin().attache.erase(ANN)
+    answering.open()
+    assert.equal(await fetched, 'not_found')
+    writing.open()
+    await assertError(await reply, 404, 'not_found')
+    await eventually(async () => assert.deepEqual(await keysIn(node.store), []))
+  })
+
+  test.slow(
+    'stops serving the files while the backup store is down, with one job for them, and ends afterwards',
+    async () => {
+      const backup = watched(memoryStore())
+      const { list } = backup
+      const node = owned({
+        BACKUP_CONFIG: Object.assign(backup, { list: (prefix) => backup.before() ?? list(prefix) }),
+      })
+      const { path } = await node.add(5)
+      await node.attache.backup(path)
+      backup.before = () => assert.fail('The store is down.')
+      await assert.rejects(node.attache.erase(ANN), { code: 'store_unavailable' })
+      assert.equal(await node.status(path), 404)
+      await eventually(() =>
+        assert.ok(node.logger.lines.some(({ kind, failures }) => kind === 'erase' && failures === 4)),
+      )
+      assert.equal(node.attache.stats().jobsPending, 2)
+      backup.before = () => {}
+      await eventually(async () => assert.deepEqual([await keysIn(node.store), await keysIn(backup)], [[], []]))
+    },
+  )
 
   test('is finished by the next process after a failure, which spares what came later', async () => {
     const node = owned()

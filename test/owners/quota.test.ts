@@ -95,7 +95,7 @@ describe('a quota', {}, (test) => {
       await assert.rejects(node.add(201), { code: 'quota_exceeded' })
       later(61_000)
       assert.equal((await node.attache.usage(ANN)).bytes, bytes)
-      assert.equal((await listed(node.attache.list(ANN))).length, bytes ? 1 : 0)
+      assert.deepEqual(await listed(node.attache.list(ANN)), [])
       await node.add(1000 - bytes)
       // The node was only frozen. Its room has been taken, so a file that it stores now must go.
       death.open()
@@ -103,6 +103,56 @@ describe('a quota', {}, (test) => {
       assert.equal((await node.attache.usage(ANN)).bytes, 1000)
     }
   })
+
+  test('a file that a dead node stored but never checked is removed, and one with a record stays', async () => {
+    const [node, hook] = [owned(), gate()]
+    const upload = node.twin({ onUpload: hook.wait }).attache.upload(text(800), { subject: ANN })
+    await hook.reached
+    node.store.before = (method, key) => assert.ok(method !== 'delete' || !key.includes('/uploading/'))
+    const { path } = await node.add(100)
+    await node.attache.usage(ANN)
+    node.store.before = () => {}
+    later(HOUR)
+    await node.attache.sweep()
+    assert.deepEqual(
+      (await keysIn(node.store)).filter((key) => !/^\.attache\/(?:own|accounts)/.test(key)),
+      [path],
+    )
+    assert.deepEqual(await node.attache.usage(ANN), { bytes: 100, files: 1 })
+    hook.open()
+    await upload.catch(() => {})
+  })
+
+  test('holds when an erased upload ends beside a new one', async () => {
+    const node = owned({ QUOTA: 3 * LARGE })
+    const old = paused(node, text(1), text(1), paramsOf())
+    await old.reached
+    await node.attache.erase(ANN)
+    await parkTus(node, 2 * LARGE)
+    await assertError(await old.finish(), 404, 'not_found')
+    await assert.rejects(node.add(2 * LARGE), { code: 'quota_exceeded' })
+  })
+
+  test.slow(
+    'a picture is cut only 20 times by saves that fail, and its cuts stay with its recorded owner',
+    async () => {
+      const { add, attache } = app()
+      const receipt = await add('avatar', 'me.jpg', await photo(60, 60))
+      await attache.adopt(receipt, { subject: 'bob' })
+      const options = { subject: 'ann', record: 'r/1', before: { avatar: null } }
+      const save = (side, commit) =>
+        attache.save({ avatar: { ...receipt, crop: `0,0,${side},${side}` } }, options, commit)
+      for (let side = 10; side < 30; side++)
+        await assert.rejects(
+          save(side, () => assert.fail('No.')),
+          /No\./,
+        )
+      assert.equal((await save(30, () => assert.fail('No.')).catch(() => attache.usage('bob'))).files, 21)
+      await attache.hold(receipt)
+      const { path } = (await save(10, () => {})).files.avatar
+      assert.ok((await listed(attache.list('bob'))).find((file) => file.path === path).held)
+    },
+  )
 
   test('a running upload holds its room against another node', async () => {
     const node = owned({ QUOTA: 3 * LARGE })

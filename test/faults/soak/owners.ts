@@ -72,8 +72,11 @@ export function startOwners({ random, count, createOnly }, buckets, nodes) {
     await eventually(async () => {
       for (const each of subjects) {
         const paths = [...new Set([...(await storedOf(each)), ...(await storedOf(each, buckets[1]))])].sort()
-        assert.deepEqual(await client.usage(each.name), { bytes: paths.length * SIZE, files: paths.length }, each.name)
-        assert.deepEqual((await listed(client.list(each.name))).map(({ path }) => path).sort(), paths)
+        assert.equal((await client.usage(each.name)).bytes, paths.length * SIZE, each.name)
+        // A file whose upload was killed before its receipt counts, and is not listed.
+        const known = (await listed(client.list(each.name))).map(({ path }) => path)
+        assert.ok(known.every((path) => paths.includes(path)))
+        if (each === subject) assert.ok([...each.files.keys()].every((path) => known.includes(path)))
       }
     }, LEASE_SECONDS + 30)
     for (const { name } of subjects) await client.erase(name)

@@ -113,6 +113,13 @@ export default defineConfig(({ dts = true }) => {
       footer: { js: 'return module.exports }' },
     },
     {
+      entry: { player: 'src/browser/player/main.ts' },
+      format: 'iife',
+      platform: 'browser',
+      minify: true,
+      outDir: ASSETS,
+    },
+    {
       entry: { playground: 'src/playground/main.ts' },
       format: 'iife',
       platform: 'browser',

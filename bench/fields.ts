@@ -86,6 +86,8 @@ async function saves(minio, bytes, hasBackup) {
     const upload = () => attache.upload(bytes, { field: 'photos', subject: 'ann' })
     const form = { photos: await Promise.all(Array.from({ length: 12 }, upload)) }
     const options = { subject: 'ann', record: `listing/${++records}`, before: { photos: [] } }
+    // This waits for what the uploads do after their replies.
+    await attache.usage('ann')
     return async () => assert.equal((await attache.save(form, options, () => {})).files.photos.length, 12)
   }
 

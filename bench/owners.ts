@@ -9,7 +9,7 @@ import { ownerHash } from '../test/owners/setting'
 import { instance, SECRET } from '../test/support/api'
 import { run, startCli } from '../test/support/processes'
 import { localPlace, startMinio } from '../test/support/services'
-import { tempDir } from '../test/support/suite'
+import { sleep, tempDir } from '../test/support/suite'
 import { link } from './link'
 import { inParallel } from './load'
 import { interleaved, median, ratios, report, spread, timed } from './measure'
@@ -31,7 +31,8 @@ export async function quotas() {
     await inParallel(16, ids, (id) => place.put(`.attache/owners/${ownerHash(files)}/${id}-1000`, '{}'))
   }
   const bytes = Buffer.alloc(10_000, 'x')
-  const upload = (attache, subject) => () => timed(() => attache.upload(bytes, { subject }))
+  // The pause lets what the last upload does after its reply end first.
+  const upload = (attache, subject) => () => sleep(100).then(() => timed(() => attache.upload(bytes, { subject })))
   await place.put('probe', 'x')
   const contenders = {
     without: upload(plain, 100),

@@ -24,7 +24,7 @@ const LAYERS: Record<string, string[]> = {
   owners: [...CONFIG, 'storage', 'lifecycle'],
   uploads: [...MEDIA, 'owners'],
   records: [...MEDIA, 'uploads'],
-  http: [...MEDIA, 'owners', 'uploads', 'records'],
+  http: [...MEDIA, 'owners', 'uploads', 'records', 'assets.ts'],
   server: SERVER,
   client: ['protocol'],
   browser: ['protocol', 'client'],

@@ -44,7 +44,7 @@ describe('the packed package', { needs: ['build'], setUp: () => ({ app: installP
       assert.deepEqual(await evaluate(app, `[${lists}]`), Object.values(EXPORTS))
     }
     const members =
-      'adopt backup close delete describe embed erase fetch hold inputHtml list read reconcile release save signParams start stats sweep upload uploadUrl url usage verify verifyAll zip'
+      'adopt backup close delete describe embed erase fetch hold inputHtml list read reconcile release save signParams start stats status sweep upload uploadUrl url usage verify verifyAll zip'
     assert.equal(
       await evaluate(
         app,

@@ -3,8 +3,10 @@ import { withLocalDir } from '../config/local-dir'
 import { parseOptions } from '../config/options'
 import { parseVhosts } from '../config/vhosts'
 import { silentLogger } from '../defog/logger'
+import { videoPresetsOf } from '../protocol/host-presets'
 import { explained } from './check-advice'
 import { corsProbe, originFrom } from './check-cors'
+import { ffmpegProbe } from './check-ffmpeg'
 import { PERMISSIONS, type Probe, storeProbe } from './check-store'
 import { optionsFrom, vhostsFrom } from './environment'
 import { redisProbe } from './redis-probe'
@@ -53,6 +55,8 @@ export async function check(args: string[]): Promise<void> {
       )
     }
   }
+  if (vhosts.some((vhost) => videoPresetsOf(vhost).length > 0))
+    results.push(await passes('ffmpeg', ffmpegProbe(settings.ffmpegPath)))
   if (settings.redisUrl) results.push(await passes('Redis', redisProbe(settings, settings.redisUrl)))
   if (results.includes(false)) process.exitCode = 1
 }

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os'
 import { parseArgs } from 'node:util'
 import { type AttacheOptions, defaultRenderMemory, MIN_RENDER_MEMORY } from '../config/options'
 import { configError, parse, whole } from '../config/schemas'
+import { PLAYGROUND } from '../config/vhosts'
 import type { Logger } from '../defog/logger'
 import { type Attache, createAttache } from '../server/attache'
 import { isLoopback } from '../util/addresses'
@@ -78,10 +79,10 @@ export async function start(args: string[]): Promise<void> {
 
   // The cores and the default memory for renderers are shared among the web processes.
   const renderMemory = Math.max(MIN_RENDER_MEMORY, Math.floor(defaultRenderMemory() / (counts.web || 1)))
-  const limits = { renderMemory, ...given.limits }
+  const limits = { renderMemory, ...(counts.worker === undefined && { videoMemory: renderMemory }), ...given.limits }
   const resizePool = { size: Math.ceil(availableParallelism() / (counts.web || 1)), ...given.resizePool }
   const consumeJobs = role === 'worker' || counts.worker === undefined
-  const attache = createAttache(hasHosts || development ? vhosts : { '*': null }, {
+  const attache = createAttache(development ? PLAYGROUND : (vhosts ?? { '*': null }), {
     ...given,
     resizePool,
     limits,

@@ -7,12 +7,13 @@ import { ownerRoute } from '../protocol/owners'
 import { checkOneLine, checkPath } from '../protocol/paths'
 import { type PreparedSave, SAVE_ROUTE } from '../protocol/saving'
 import { type Action, signParams, uuidFor } from '../protocol/tokens'
+import { noVideoPreset, STATUS, type VideoStatus } from '../protocol/video'
 import { INFO } from '../protocol/view-url'
 import { baseOf } from './base-url'
 import { type Client, clientOn, type DescribeOptions, type UploadOptions } from './methods'
 import { ownersOverHttp } from './owner-requests'
 import { errorFrom, isTemporary, jsonOf, networkError, receiptFrom } from './replies'
-import { describeSource, type FileRefs, pathsOf, type Source } from './sources'
+import { describeSource, type FileRefs, pathOf, pathsOf, type Source } from './sources'
 import { pause } from './waiting'
 
 export interface ClientOptions {
@@ -180,6 +181,13 @@ export function createClient(options: ClientOptions = {}): Client {
     async describe(file, { signal = AbortSignal.timeout(PATHS_TIMEOUT_MS) }: DescribeOptions = {}) {
       const target = client.url(file, INFO, { url: '', expiresIn: secret() === undefined ? undefined : 600 })
       return receiptFrom((await send(target, undefined, { method: 'GET', signal })).text)
+    },
+    async status(file, preset) {
+      const view = client.url(pathOf(file), preset, { url: '', expiresIn: secret() === undefined ? undefined : 600 })
+      const init = { method: 'GET', signal: AbortSignal.timeout(PATHS_TIMEOUT_MS) }
+      const status = jsonOf((await send(`${view}${view.includes('?') ? '&' : '?'}${STATUS}`, undefined, init)).text)
+      if (!status?.state) throw noVideoPreset(preset)
+      return status as unknown as VideoStatus
     },
     prepareSave: (request) => sendJson(SAVE_ROUTE, request, 'dropped') as Promise<PreparedSave>,
     owners: ownersOverHttp({

@@ -1,6 +1,8 @@
+import { PLAYER_PATH } from '../protocol/video'
+import { viewPath } from '../protocol/view-url'
 import { type EmbedMarkupOptions, embedMarkup } from './embed-markup'
 import type { Link, Markup } from './image-markup'
-import type { FileRef } from './sources'
+import { type FileRef, pathOf } from './sources'
 import { attacheUrl, type GeometryOrPreset } from './url'
 
 export interface EmbedOptions extends EmbedMarkupOptions {
@@ -34,7 +36,11 @@ export function embedWith(
 ): string {
   const markup = embedMarkup(file, geometry, options, link)
   markup.props.className = [markup.props.className, options.className].filter(Boolean).join(' ') || undefined
-  return htmlOf(markup)
+  const source = 'data-attache-video' in markup.props && (markup.children?.[0] as Markup | undefined)?.props.src
+  if (!source) return htmlOf(markup)
+  const base = `${source}`.slice(0, `${source}`.indexOf(viewPath(pathOf(file), 'x').replace(/x\/[^/]*$/, '')))
+  const script = { tag: 'script', props: { async: true, src: base + PLAYER_PATH }, children: [] }
+  return [markup, ...(markup.after ?? []), script].map(htmlOf).join('')
 }
 
 /** HTML that shows a file: `<img>`, `<video>`, `<audio>`, an `<iframe>` for a PDF, or an icon with a download link. */

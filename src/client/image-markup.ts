@@ -6,6 +6,7 @@ import {
   resultSizeOf,
   scaledBy,
 } from '../protocol/operation-options'
+import type { Preset } from '../protocol/presets'
 import type { Format, TransformOptions } from '../protocol/view-url'
 import { isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
 import { type Fit, placeholderStyle } from './placeholder'
@@ -19,6 +20,8 @@ export interface Markup {
   tag: string
   props: Record<string, string | number | boolean | undefined | Record<string, string>>
   children?: (Markup | string)[]
+  /** Elements that follow this one. Only a video preset's player has them. */
+  after?: Markup[]
 }
 
 export interface MarkupOptions extends TransformOptions {
@@ -39,6 +42,10 @@ export interface Served {
   narrow?: ((src: Candidate, srcset: Candidate[], options: ViewOptions) => [Candidate, Candidate[]]) | undefined
   /** Whether the host serves this video's frames only with `time`. If its rules are unknown, signed URLs imply so. */
   noPosters?: boolean | undefined
+  /** The video preset that the file's field lists. */
+  videoPreset?: Preset | undefined
+  /** Whether the host's rules keep a video's original from visitors. */
+  hidesOriginal?: boolean | undefined
 }
 
 /** Makes the URL of one view of the file. */
@@ -67,6 +74,7 @@ export function imageMarkup(
   const { content_type, placeholder } = fieldsOf(file)
   const type = content_type ?? ''
   const preset = typeof geometry === 'object' ? geometry : undefined
+  const isPoster = preset?.format === 'mp4'
   const text = `${preset?.geometry ?? geometry}`
   const parsed = isWord(text) ? undefined : parseGeometry(text)
   const asked = pickOperations(options)
@@ -88,7 +96,8 @@ export function imageMarkup(
   const most = Math.min(widest, options.sizes || !shown ? Infinity : shown.width * MAX_DENSITY)
   const viewAt = (as: Format | undefined, width?: number): ViewOptions => ({
     ...(width && shown ? scaledBy(asked, width / shown.width) : asked),
-    format: as,
+    // Without a format, a video preset would give its video.
+    format: as ?? (isPoster ? 'jpeg' : undefined),
     quality,
   })
   // Without operations, the URLs keep the form `640>`, which may be the only form on the host's whitelist.
@@ -137,7 +146,11 @@ export function imageMarkup(
   // AVIF output loses animation, and a file of unknown type may be animated. A tiny picture is smaller as WebP.
   const onlyWebp = mayBeAnimated || (shown && !options.sizes && isTiny(shown))
   const newer: Format[] =
-    format || preset?.format || !parsed || tallest > MAX_SIDE ? [] : onlyWebp ? ['webp'] : ['avif', 'webp']
+    format || (preset?.format && !isPoster) || !parsed || tallest > MAX_SIDE
+      ? []
+      : onlyWebp
+        ? ['webp']
+        : ['avif', 'webp']
   const sources = newer.map((as) => ({
     tag: 'source',
     props: { type: `image/${as}`, sizes, srcSet: srcSet(as) || link(main, viewAt(as)) },

@@ -11,7 +11,8 @@ import { type AttacheFile, type Receipt, type VerifyOptions, verifyReceipt } fro
 import type { PreparedSave, SaveRequest } from '../protocol/saving'
 import { expiryIn, type SignedParams, type SignOptions, signParams } from '../protocol/tokens'
 import { signedText, transformOf } from '../protocol/transform'
-import { fieldAt, isRestricted, showsPoster, type ViewRules } from '../protocol/view-policy'
+import type { VideoStatus } from '../protocol/video'
+import { fieldAt, isRestricted, showsPoster, type ViewRules, videoPresetAt, viewPolicy } from '../protocol/view-policy'
 import { narrowingFor } from './allowed-widths'
 import { type EmbedOptions, embedWith } from './embed'
 import { kindOf } from './embed-markup'
@@ -88,6 +89,12 @@ export interface Client<More = unknown, Declared extends Fields = Unchecked, Pre
   uploadUrl(url: string | URL, options?: UploadOptions<keyof Declared & string> & More): Promise<Receipt>
   /** Returns a receipt's fields for any file in the store, uploaded or not. Throws `not_found` if the file is missing. */
   describe(file: FileRef, options?: DescribeOptions & More): Promise<AttacheFile>
+  /** Says whether the video of a preset with the format `mp4` is ready. It starts the conversion if nothing has. */
+  status<Text extends string>(
+    file: FileRef,
+    preset: KnownGeometry<Text, PresetName>,
+    options?: More,
+  ): Promise<VideoStatus>
   delete(files: FileRefs, options?: More): Promise<void>
   backup(files: FileRefs, options?: More): Promise<void>
   /**
@@ -102,6 +109,7 @@ export interface Backend<More> extends Pick<Client<More>, 'upload' | 'uploadUrl'
   /** Like `backup`, but throws `not_found` for a missing file even if there is no backup store or the copy runs later. */
   backupAndCheck(files: FileRefs, options?: More): Promise<void>
   prepareSave(request: SaveRequest, options?: More): Promise<PreparedSave>
+  status(file: FileRef, preset: string, options?: More): Promise<VideoStatus>
   owners: OwnerBackend<More>
   warn(fields: object, message: string): void
   secret(options: More | undefined): Secret | undefined
@@ -185,7 +193,14 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
   function served(file: FileRef, options?: Signing & More): Served | undefined {
     const rules = backend.rules?.(options)
     if (!rules) return undefined
+    const { access } = viewPolicy(
+      rules,
+      { path: pathOf(file), isImage: false, isVideo: true },
+      { geometry: 'original' },
+    )
     return {
+      videoPreset: videoPresetAt(rules, pathOf(file))?.definition,
+      hidesOriginal: access === 'signed' || access === 'never',
       narrow: narrowingFor(rules, pathOf(file), isSigned(options)),
       noPosters: !showsPoster(rules, pathOf(file)),
       defaultSize: isSigned(options) ? undefined : (firstPresetOf(rules, file) ?? substituteSize(rules, DEFAULT_WIDTH)),
@@ -249,6 +264,7 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
     upload: (source, options) => uploadFor(saveSteps(options), options, (rest) => backend.upload(source, rest)),
     uploadUrl: (url, options) => uploadFor(saveSteps(options), options, (rest) => backend.uploadUrl(url, rest)),
     ...ownerCallsOn(backend.owners),
+    status: (file, preset, options) => backend.status(file, geometryText(preset), options),
     describe: backend.describe,
     delete: backend.delete,
     backup: backend.backup,

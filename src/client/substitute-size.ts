@@ -7,6 +7,7 @@ import { THUMBNAIL } from '../protocol/view-url'
 
 /** Whether the preset shows the whole picture, only scaled down, as a plain width does. */
 const isPlain = (preset: Preset): boolean =>
+  preset.format !== 'mp4' &&
   ownWidth(preset) > 0 &&
   parseGeometry(`${preset.geometry}`).mode === 'fit' &&
   operationsOf(preset).every(([name]) => name === 'sharpen' || name === 'background')

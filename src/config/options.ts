@@ -27,6 +27,14 @@ export interface Limits {
   resizeTimeout: number
   /** Memory for all renderer processes together. By default half of the container's or machine's, and at most 2 GB. */
   renderMemory: ByteSize
+  /** The longest video, in seconds, that is converted. */
+  videoSeconds: number
+  /** Seconds that one conversion may take. */
+  videoTimeout: number
+  /** Memory for the conversions of one instance. It has the same default as `renderMemory`, and is counted apart from it. */
+  videoMemory: ByteSize
+  /** How many videos one instance converts at once. */
+  videoJobs: number
   /** How many uploads are written to the store at once. Small and large files are counted separately. */
   storeWrites: number
   /** How many bytes of replies are kept in memory, so that they need no read from the disk. */
@@ -72,7 +80,7 @@ interface PlainOptions {
   /** Seconds for which a cached file is served without asking the store. */
   revalidateAfter?: number
   workingCopies?: boolean
-  /** The program that makes the posters of videos. By default `ffmpeg`, from the `PATH`. */
+  /** The program that converts videos, and makes their posters. By default `ffmpeg`, from the `PATH`. */
   ffmpegPath?: string
 }
 
@@ -124,6 +132,10 @@ const SCHEMA = mapOf({
       renderMemory: optional(
         v.pipe(bytes, v.minValue(MIN_RENDER_MEMORY, 'must be at least 128MB, which one renderer needs')),
       ),
+      videoSeconds: optional(whole(1)),
+      videoTimeout: optional(whole(1, 86_400)),
+      videoMemory: optional(v.pipe(bytes, v.minValue(MIN_RENDER_MEMORY, 'must be at least 128MB'))),
+      videoJobs: optional(whole(1, 8)),
       storeWrites: optional(whole(1)),
       hotBytes: optional(bytes),
     }),
@@ -145,6 +157,9 @@ const DEFAULT_LIMITS = {
   formBytes: 64 << 20,
   idleTimeout: 60,
   resizeTimeout: 60,
+  videoSeconds: 3600,
+  videoTimeout: 4 * 3600,
+  videoJobs: 1,
   storeWrites: 32,
   hotBytes: 64 << 20,
 }
@@ -181,7 +196,7 @@ export type Settings = typeof DEFAULTS &
     basePath: string
     viewUrl?: string
     resizePool: PoolSettings
-    limits: typeof DEFAULT_LIMITS & { renderMemory: number }
+    limits: typeof DEFAULT_LIMITS & { renderMemory: number; videoMemory: number }
   }
 
 function withDefaults<Defaults extends object, Given extends object>(
@@ -203,6 +218,9 @@ export function parseOptions(options: unknown): Settings {
     inlineJob: given.inlineJob ?? (!given.redisUrl && losesItsDisk(process.env)),
     basePath: `/${given.basePath ?? ''}`.replace(/\/+/g, '/').replace(/\/$/, ''),
     resizePool: withDefaults({ size: availableParallelism(), waiting: 512, timeout: 60 }, given.resizePool),
-    limits: withDefaults({ ...DEFAULT_LIMITS, renderMemory: defaultRenderMemory() }, given.limits),
+    limits: withDefaults(
+      { ...DEFAULT_LIMITS, renderMemory: defaultRenderMemory(), videoMemory: defaultRenderMemory() },
+      given.limits,
+    ),
   } as Settings
 }

@@ -1,11 +1,11 @@
 import * as v from 'valibot'
 import { AttacheError } from '../protocol/errors'
 import type { HostPreset } from '../protocol/host-presets'
-import { OPERATION_NAMES, OPERATIONS, type OperationName } from '../protocol/operation-options'
+import { namesIn, OPERATION_NAMES, OPERATIONS, type OperationName } from '../protocol/operation-options'
 import { checkPath } from '../protocol/paths'
 import { ownWidth, type Preset, widthsOf } from '../protocol/presets'
 import { COMPASS, type Compass } from '../protocol/regions'
-import { checkSize, type Transform, transformOf } from '../protocol/transform'
+import { checkSize, type Format, type Transform, transformOf } from '../protocol/transform'
 import { configError, filled, flag, listOf, mapOf, number, optional, parse, text, whole } from './schemas'
 
 /** `transformOf` checks the values, as it would in a URL. But YAML has more ways to write a flag than a URL has. */
@@ -21,6 +21,9 @@ const SCHEMA = mapOf({
   ...Object.fromEntries(operations),
   effort: optional(v.literal('high', 'must be "high", or left out')),
   eager: optional(flag),
+  muted: optional(flag),
+  maxSeconds: optional(number(0.1, 86_400)),
+  redirect: optional(flag),
   allow: optional(listOf(v.picklist(OPERATION_NAMES, `must be one of ${OPERATION_NAMES.join(', ')}`))),
   widths: optional(listOf(whole(1, 16_383))),
   watermark: optional(
@@ -36,12 +39,29 @@ const SCHEMA = mapOf({
   ),
 })
 
+/** `time` picks a video's poster, and `background` fills what is transparent. */
+const VIDEO_OPERATIONS: OperationName[] = ['time', 'background']
+
+/** Without its `video`, the result is the transform of the poster. */
+function videoTransformOf(preset: Preset): Transform {
+  const { name, geometry, effort, quality, muted, maxSeconds, redirect } = preset
+  const poster = transformOf(`${geometry}`, { ...preset, format: undefined, quality: undefined })
+  // If a blur or a crop were ignored, the video would show what the app means to hide.
+  const other = namesIn(poster.operations ?? {}).find((each) => !VIDEO_OPERATIONS.includes(each))
+  if (other) throw new AttacheError('invalid_config', `a video cannot take ${other}`)
+  return { ...poster, effort, video: { preset: name, quality, muted, maxSeconds, redirect } }
+}
+
+function pictureTransformOf(preset: Preset, format: Format | undefined): Transform {
+  const { geometry, effort, eager } = preset
+  const forVideo = (['muted', 'maxSeconds', 'redirect'] as const).find((key) => preset[key] !== undefined)
+  if (forVideo) throw new AttacheError('invalid_config', `${forVideo} needs the format mp4`)
+  return { ...transformOf(`${geometry}`, { ...preset, format }), effort: effort ?? (eager ? 'eager' : undefined) }
+}
+
 function transformOfPreset(preset: Preset): Transform {
-  const { geometry, effort, eager, watermark } = preset
-  const transform = {
-    ...transformOf(`${geometry}`, preset),
-    effort: effort ?? (eager ? ('eager' as const) : undefined),
-  }
+  const { format, watermark } = preset
+  const transform = format === 'mp4' ? videoTransformOf(preset) : pictureTransformOf(preset, format)
   checkSize(transform)
   if (!watermark) return transform
   const { path, gravity = 'southeast', width = 0.2, margin = 0.02, opacity = 1 } = watermark

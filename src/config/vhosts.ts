@@ -13,6 +13,7 @@ import type { Secret } from '../protocol/hmac'
 import type { OrUndefined } from '../protocol/or-undefined'
 import { checkPath } from '../protocol/paths'
 import type { PresetDefinition } from '../protocol/presets'
+import { PLAYGROUND_CLIP } from '../protocol/video'
 import type { ViewRules } from '../protocol/view-policy'
 import { type Allowance, parseAllowance } from '../util/addresses'
 import { parseFields } from './fields'
@@ -126,6 +127,8 @@ export interface Vhost extends ViewRules {
 export const CATCH_ALL = '0.0.0.0'
 /** The hosts of development mode. It is compared by identity, so an app's equal object does not allow writes. */
 export const DEVELOPMENT: Vhosts = Object.freeze({ '*': null })
+/** The same, with the preset that the playground shows. */
+export const PLAYGROUND: Vhosts = Object.freeze({ '*': { PRESETS: { clip: PLAYGROUND_CLIP } } })
 export const HOST_SHAPE = /^(?:[\w.-]{1,253}|\[[\da-f:.]{2,45}\])(?::\d{1,5})?$/i
 
 const DOWNLOAD_HEADERS = { 'Cache-Control': 'public, max-age=31536000' }
@@ -318,7 +321,8 @@ export function parseVhosts(vhosts: unknown, settings: Settings): Vhost[] {
       'it must be a map with at least one host, such as { "*": { "SECRET_KEY": "…" } }',
     )
   }
-  const openTo = vhosts === DEVELOPMENT && process.env.NODE_ENV !== 'production' ? 'localhost' : 'nobody'
+  const openTo =
+    (vhosts === DEVELOPMENT || vhosts === PLAYGROUND) && process.env.NODE_ENV !== 'production' ? 'localhost' : 'nobody'
   const hosts = Object.entries(vhosts).map(([name, config]) => parseHost(name, config, settings, openTo))
   const twice = hosts.find(({ name }, at) => hosts.findIndex((host) => host.name === name) !== at)
   if (twice) throw configError(`Host "${twice.name}"`, 'it is given twice (letter case is ignored, and "*" is 0.0.0.0)')

@@ -107,10 +107,10 @@ export class Mirror<S extends Source = Source> {
     return this.known(key) ?? this.#fetchStat(key, maxAgeMs)
   }
 
-  /** Asks the store now. Unlike `stat`, it never falls back on an earlier answer. */
-  async freshStat(key: string): Promise<RemoteStat | undefined> {
+  /** Asks the store now, or `head` in its place. Unlike `stat`, it never falls back on an earlier answer. */
+  async freshStat(key: string, head?: () => Promise<FoundFile | undefined>): Promise<RemoteStat | undefined> {
     await this.cache.ready()
-    return this.#fetchStat(key, 0)
+    return this.#fetchStat(key, 0, head)
   }
 
   /** Drops every local copy of a deleted file, and stops copies that are still being written from entering the cache. */
@@ -137,12 +137,15 @@ export class Mirror<S extends Source = Source> {
     this.#failedAt = performance.now()
   }
 
-  #fetchStat(key: string, maxAgeMs: number): Promise<RemoteStat | undefined> {
+  #fetchStat(
+    key: string,
+    maxAgeMs: number,
+    head = (): Promise<FoundFile | undefined> => this.store.head(checkKey(key)),
+  ): Promise<RemoteStat | undefined> {
     const pending = this.#pendingHeads.get(key)
     if (pending && maxAgeMs > 0 && isWithin(pending.asked, maxAgeMs)) return pending.answer
     const asked = now()
-    const answer = this.store
-      .head(checkKey(key))
+    const answer = head()
       .then((file) => {
         const { ledger } = this.cache
         const known = this.known(key)

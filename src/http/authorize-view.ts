@@ -5,7 +5,7 @@ import { sameText } from '../protocol/hmac'
 import { isPrivate } from '../protocol/paths'
 import { nowInSeconds } from '../protocol/tokens'
 import { signedText, type Transform } from '../protocol/transform'
-import { isRestricted, type Refusal, type ViewPolicy, viewPolicy } from '../protocol/view-policy'
+import { isRestricted, type Refusal, type ViewPolicy, videoPresetAt, viewPolicy } from '../protocol/view-policy'
 import { contextOf } from './authorize'
 import type { Call } from './exchange'
 import { logHiddenPath } from './hidden-paths'
@@ -17,8 +17,8 @@ export type Sharing = 'public' | 'private' | 'none' | number
 
 export interface AllowedView extends Pick<ViewPolicy, 'hiding' | 'maxDetail'> {
   sharing: Sharing
-  /** The error to throw if the file turns out to be an image. */
-  refusalOfImages?: AttacheError
+  /** The error to throw if the file turns out to have one of these types. */
+  refusalByType?: { types: RegExp; error: AttacheError } | undefined
 }
 
 const NO_SIGNATURE = 'This view needs a signed URL. Ask the app for one.'
@@ -74,7 +74,7 @@ export function authorizeView(
   policy: ViewPolicy,
 ): AllowedView | Promise<AllowedView> {
   const { access, refusal, hiding, maxDetail } = policy
-  // The file's type is not known yet, and an image's original may need more than `policy` does.
+  // The file's type is not known yet, and the original of an image or a video may need more than `policy` does.
   const dependsOnType = transform.geometry === 'original' && isRestricted(call.host, path)
   const ofImages = dependsOnType ? viewPolicy(call.host, { path }, transform).refusal : undefined
   if (access === 'public' && !maxDetail && !ofImages) return { sharing: 'public', hiding }
@@ -82,7 +82,12 @@ export function authorizeView(
   const fault = signatureFault(call, path, transform)
   if (!fault) return { sharing: sharingOfSigned(call, path, transform), hiding }
   if (refusal) throw errorFor(call, path, withPresetAdvice(call, transform.geometry, refusal), fault)
-  const unsigned = { hiding, maxDetail, refusalOfImages: ofImages && errorFor(call, path, ofImages, fault) }
+  const types = videoPresetAt(call.host, path) ? /^(?:image|video)\// : /^image\//
+  const unsigned = {
+    hiding,
+    maxDetail,
+    refusalByType: ofImages && { types, error: errorFor(call, path, ofImages, fault) },
+  }
   if (access === 'public') return { sharing: 'public', ...unsigned }
   return askApp(call, path, chosen, fault).then(() => ({ sharing: 'private', ...unsigned }))
 }

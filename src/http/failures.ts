@@ -50,6 +50,6 @@ export function errorReply({ code, message, status, details = {} }: AttacheError
   if (encoded && encoded.length <= MAX_HEADER_LENGTH) reply.headers[ERROR_HEADER] = encoded
   // Clients of the Ruby server compare this text.
   reply.headers['X-Exception'] = status === 401 ? 'Authorization failed' : message.replace(/[^ -~]/g, '?').slice(0, 400)
-  if (status === 503) reply.headers['Retry-After'] = code === 'busy' ? '1' : '5'
+  if (status === 503) reply.headers['Retry-After'] = code === 'busy' ? '1' : code === 'pending' ? '2' : '5'
   return reply
 }

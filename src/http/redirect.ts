@@ -5,11 +5,11 @@ import { typeOf } from '../media/describe/metadata'
 import { type Presentation, presentationOf, withoutPolicy } from '../media/originals/safe-types'
 import type { ViewServer } from '../media/view-server'
 import { notFound } from '../protocol/errors'
-import { fieldOf, nameOf } from '../protocol/paths'
+import { fieldOf } from '../protocol/paths'
 import { nowInSeconds } from '../protocol/tokens'
 import type { StoreFolder } from '../storage/store-folder'
 import { emptyReply, type Reply } from './exchange'
-import { attachment, cacheHeaders, forHidden, type ResponseOptions, unshared } from './respond'
+import { attachment, cacheHeaders, downloadName, forHidden, type ResponseOptions, unshared } from './respond'
 
 const REDIRECT_SECONDS = 600
 
@@ -21,18 +21,19 @@ interface Found extends Presentation {
 }
 
 /** Signs the type and the disposition into the URL. Otherwise the store would choose them, and might show HTML inline. */
-async function redirectTo(
+export async function redirectTo(
   store: StoreFolder,
   options: ResponseOptions,
   { type, inline, isHidden }: Found,
+  path = options.view.path,
 ): Promise<Reply | undefined> {
   const { view, sharing, download } = options
   const left = typeof sharing === 'number' ? Math.max(1, sharing - nowInSeconds()) : Infinity
   const query = {
     'response-content-type': type,
-    ...((download || !inline) && { 'response-content-disposition': attachment(nameOf(view.path)) }),
+    ...((download || !inline) && { 'response-content-disposition': attachment(downloadName(view, type)) }),
   }
-  const url = await store.url(view.path, { expiry: Math.min(REDIRECT_SECONDS, left), query })
+  const url = await store.url(path, { expiry: Math.min(REDIRECT_SECONDS, left), query })
   if (!url || !/^https?:/.test(url)) return undefined
   return emptyReply(302, { ...cacheHeaders(isHidden ? forHidden(options) : unshared(options)), Location: url })
 }

@@ -95,7 +95,7 @@ export function attachment(name: string): string {
 }
 
 /** The name of a download. A size in another format gets that format's extension, so that it can be opened. */
-function downloadName({ path, resize }: View, { type }: Content): string {
+export function downloadName({ path, resize }: View, type: string): string {
   const name = nameOf(path)
   const extension = extensionOf(name)
   const fits = !resize || extension.toLowerCase().replace('.jpeg', '.jpg') === extensionFor(type)
@@ -116,19 +116,25 @@ function rangeOf({ header, method }: ResponseOptions, { etag, size }: Content): 
 }
 
 /**
- * Serverless hosts limit a reply to 4.5 MB, and a blanked video cannot be redirected to the bucket. So it goes out in shorter
+ * Serverless hosts limit a reply to 4.5 MB, and a blanked video cannot be redirected to the bucket. So it, and a converted one, go out in shorter
  * ranges than were asked for, which HTTP allows. A browser's player asks for the rest. Some download tools do not, so other
  * clients get a short range only where the host is known to be serverless.
  */
 function withinReplyLimit(range: ByteRange, { header, download }: ResponseOptions, content: Content): ByteRange {
   const end = range.start + MAX_VIDEO_RANGE_BYTES - 1
-  if (range.end <= end || !content.isBlanked || download || !/^(?:video|audio)\//.test(content.type)) return range
+  if (
+    range.end <= end ||
+    !(content.isBlanked || content.isConverted) ||
+    download ||
+    !/^(?:video|audio)\//.test(content.type)
+  )
+    return range
   const isPlayer = /^(?:video|audio)$/.test(header('sec-fetch-dest') ?? '')
   return isPlayer || isServerless(process.env) ? { start: range.start, end } : range
 }
 
 function respond(options: ResponseOptions, content: Content): Reply | Promise<Reply> {
-  if (options.refusalOfImages && content.type.startsWith('image/')) throw options.refusalOfImages
+  if (options.refusalByType?.types.test(content.type)) throw options.refusalByType.error
   if (!content.gzip) return replyWith(options, content)
   return replyWith({ ...options, varies: true }, gzippedSvgFor(content, options.header('accept'), options.download))
 }
@@ -151,12 +157,12 @@ function replyWith(options: ResponseOptions, content: Content): Reply | Promise<
   headers['Content-Type'] = content.type
   headers['Content-Length'] = String(range ? range.end - range.start + 1 : size)
   headers.ETag = content.etag
-  if (!options.view.resize) headers['Accept-Ranges'] = 'bytes'
+  if (!options.view.resize || content.isConverted) headers['Accept-Ranges'] = 'bytes'
   headers['X-Content-Type-Options'] = 'nosniff'
   if (content.policy) headers['Content-Security-Policy'] = content.policy
   if (content.gzip && content.inline) headers['Content-Encoding'] = 'gzip'
   if (options.download || !content.inline)
-    headers['Content-Disposition'] = attachment(downloadName(options.view, content))
+    headers['Content-Disposition'] = attachment(downloadName(options.view, content.type))
   if (range) {
     headers['Content-Range'] = `bytes ${range.start}-${range.end}/${size}`
     // This tells compression middleware to leave the range alone, which it would otherwise corrupt.
@@ -183,7 +189,7 @@ export function responderFor(given: ResponseOptions): Responder<Reply> {
       options = forHidden(given)
     },
     conditionalReply: (etag) =>
-      options.refusalOfImages || (!options.view.resize && mayBeGzippedSvg(options.view.path))
+      options.refusalByType || (!options.view.resize && mayBeGzippedSvg(options.view.path))
         ? undefined
         : conditionalReply(options, etag),
     send(content, from) {

@@ -91,6 +91,8 @@ export class Router implements Handler {
       return errorReply(new AttacheError('upload_aborted', 'The client has left.'))
     }
     const error = publicError(cause)
+    // A video that is still being converted is no failure.
+    if (error.code === 'pending') return errorReply(error)
     needs?.onError(error)
     // The query is not logged, because it holds tokens.
     const fields = { method: inbound.method, path, status: error.status, code: error.code, err: error.cause }

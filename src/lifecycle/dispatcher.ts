@@ -9,13 +9,19 @@ import type { Peers } from './peers'
 import type { SharedState } from './redis-jobs'
 import type { JobHandler, JobOutcome } from './runner'
 
+interface Performer {
+  perform(host: Host, job: Job): Promise<void>
+}
+
 interface Dependencies {
   hosts: ReadonlyMap<string, Host>
   deletes: Deletes
   hook: DeleteHook
   backups: Backups
   cleanups: Cleanups
-  erasures: { perform(host: Host, job: Job): Promise<void> }
+  erasures: Performer
+  /** It is there if a host has a video preset. */
+  converter: Performer | undefined
   peers: Peers | undefined
 }
 
@@ -43,7 +49,7 @@ export class Dispatcher implements JobHandler {
     if (!host) throw new Error(`The job is for the host ${job.host}, which is not configured here.`)
     const deleting = job.kind === 'delete'
     if (deleting && tries === 0) await deletes.restoreTombstones(host, job)
-    const workerMayDoIt = deleting || job.kind === 'backup' || job.kind === 'notify'
+    const workerMayDoIt = deleting || ['backup', 'notify', 'convert'].includes(job.kind)
     const state = workerMayDoIt ? await peers?.offer(id, host, job).catch(() => undefined) : undefined
     const rest = state ? restOf(job, state) : job
     // Announce the delete again now and then, because Redis may have been down or have lost its data.
@@ -63,16 +69,17 @@ export class Dispatcher implements JobHandler {
   }
 
   /** Does a job in this process. */
-  perform(host: Host, job: Job): Promise<void> {
-    const { deletes, hook, backups, cleanups, erasures } = this.deps
+  async perform(host: Host, job: Job): Promise<void> {
+    const { deletes, hook, backups, cleanups, erasures, converter } = this.deps
     const byKind = {
       delete: deletes,
       notify: hook,
       backup: backups,
+      convert: converter,
       erase: erasures,
       discard: cleanups,
       abandon: cleanups,
     }
-    return byKind[job.kind].perform(host, job)
+    await byKind[job.kind]?.perform(host, job)
   }
 }

@@ -4,13 +4,14 @@ import type { Logger } from '../defog/logger'
  * Work that must be done even if this process dies. Jobs are stored as JSON, so this shape must stay compatible.
  * - `delete` and `backup` do the work of the routes with those names.
  * - `notify` calls `onDelete` for deleted files. It is a separate job, so that a hook that hangs delays no delete.
+ * - `convert` makes the video of one preset from one file.
  * - `erase` deletes all that one owner has. It has no paths.
  * - `discard` removes an upload that got no receipt.
  * - `abandon` removes the parts of an unfinished multipart write. It never removes the file itself.
  */
 export interface Job {
   v: 1
-  kind: 'delete' | 'notify' | 'backup' | 'erase' | 'discard' | 'abandon'
+  kind: 'delete' | 'notify' | 'backup' | 'convert' | 'erase' | 'discard' | 'abandon'
   /** The configured host's name. Its credentials stay in the configuration. */
   host: string
   paths: string[]
@@ -22,6 +23,8 @@ export interface Job {
   batchSize?: number
   /** In a `notify`: the files are held, and not deleted. */
   held?: true
+  /** In a `convert`: the preset's name, and a random id under which the job holds its turn. */
+  conversion?: { preset: string; id: string }
   /** In an `erase`: the hash of the subject, a random id, and the time of the call. */
   erasure?: { owner: string; id: string; at: number }
 }
@@ -31,7 +34,7 @@ export function jobFor(kind: Job['kind'], host: { name: string }, paths: string[
   return { v: 1, kind, host: host.name, ...(held && { held }), paths }
 }
 
-const KINDS = ['delete', 'notify', 'backup', 'erase', 'discard', 'abandon']
+const KINDS = ['delete', 'notify', 'backup', 'convert', 'erase', 'discard', 'abandon']
 
 const isPathList = (value: unknown): boolean => Array.isArray(value) && value.every((path) => typeof path === 'string')
 

@@ -16,12 +16,15 @@ interface Dependencies {
   logger: Logger
 }
 
-/** The Redis connection and its two queues. `notify` jobs have their own queue, so that a hook that hangs delays no other job. */
+/** The Redis connection and its queues. Calls of `onDelete` and videos have their own, so that they delay no other job. */
 interface Connected {
   link: RedisLink
   jobs: RedisJobs
   notifyJobs: RedisJobs
+  videoJobs: RedisJobs
 }
+
+type Perform = (host: Host, job: Job) => Promise<void>
 
 /** The state of a delete. `hidden` stands for a hold. */
 type DeleteState = 'pending' | 'done' | 'hidden'
@@ -59,12 +62,8 @@ export class Peers {
   }
 
   /** Makes this process a worker for the jobs of all nodes. It takes `notify` jobs only if it has an `onDelete` hook. */
-  consume(perform: (host: Host, job: Job) => Promise<void>, { hasHook }: { hasHook: boolean }): void {
-    const take: Parameters<RedisJobs['consume']>[0] = async (job) => {
-      const host = this.deps.hosts.get(job.host)
-      if (host && placeOf(host) === job.place) return perform(host, job)
-      throw new Error(`The host ${job.host} is not configured here, or has another store.`)
-    }
+  consume(perform: Perform, { hasHook }: { hasHook: boolean }): void {
+    const take = this.#taking(perform)
     const start = ({ jobs, notifyJobs }: Connected): void => {
       jobs.consume(take)
       if (hasHook) notifyJobs.consume(take)
@@ -73,11 +72,27 @@ export class Peers {
     this.#ready.then(start).catch(() => {})
   }
 
+  /** Makes this process take conversions too, this many at once. */
+  consumeVideos(perform: Perform, atOnce: number): void {
+    this.#ready.then(({ videoJobs }) => videoJobs.consume(this.#taking(perform), atOnce)).catch(() => {})
+  }
+
+  #taking(perform: Perform): Parameters<RedisJobs['consume']>[0] {
+    return async (job) => {
+      const host = this.deps.hosts.get(job.host)
+      if (host && placeOf(host) === job.place) return perform(host, job)
+      throw new Error(`The host ${job.host} is not configured here, or has another store.`)
+    }
+  }
+
   /** Hands a job to the workers, and gives its state. Throws if Redis is down. */
   async offer(id: string, host: Host, job: Job): ReturnType<RedisJobs['offer']> {
-    const { link, jobs, notifyJobs } = await this.#ready
+    const { link, jobs, notifyJobs, videoJobs } = await this.#ready
     if (!(await link.isUp())) throw new Error('Redis is down.')
-    return (job.kind === 'notify' ? notifyJobs : jobs).offer(id, { ...job, place: placeOf(host) })
+    return (job.kind === 'notify' ? notifyJobs : job.kind === 'convert' ? videoJobs : jobs).offer(id, {
+      ...job,
+      place: placeOf(host),
+    })
   }
 
   /** Tells the other nodes about a delete or a hold. A node that misses the message learns from the store, after `revalidateAfter`. */
@@ -104,19 +119,18 @@ export class Peers {
    * running until `close`, even if Redis is down now.
    */
   async start(): Promise<void> {
-    const { link, jobs, notifyJobs } = await this.#ready
+    const { link, ...queues } = await this.#ready
     if (this.#consumes) this.#timer.ref()
     void link.opened.then(() => {
-      jobs.stayOpen()
-      notifyJobs.stayOpen()
+      for (const queue of Object.values(queues)) queue.stayOpen()
     })
     await this.#catchUp()
   }
 
   async close(graceMs: number): Promise<void> {
     clearInterval(this.#timer)
-    const { link, jobs, notifyJobs } = await this.#ready
-    await Promise.all([jobs.close(graceMs), notifyJobs.close(graceMs)])
+    const { link, ...queues } = await this.#ready
+    await Promise.all(Object.values(queues).map((queue) => queue.close(graceMs)))
     await this.deps.background.idle()
     await link.close()
   }
@@ -142,6 +156,7 @@ export class Peers {
       link,
       jobs: new RedisJobs('attache', link, logger),
       notifyJobs: new RedisJobs('attache-notify', link, logger),
+      videoJobs: new RedisJobs('attache-video', link, logger),
     }
   }
 

@@ -19,6 +19,7 @@ export class RedisJobs {
   #queue: Queue | undefined
   #worker: RedisWorker | undefined
   #perform: Perform | undefined
+  #atOnce: number | undefined
   #poll: NodeJS.Timeout | undefined
   #staysOpen = false
 
@@ -40,7 +41,8 @@ export class RedisJobs {
     return { outcome: 'pending', rest: job }
   }
 
-  consume(perform: Perform): void {
+  consume(perform: Perform, atOnce?: number): void {
+    this.#atOnce = atOnce
     this.#perform = perform
     this.#poll = setInterval(() => this.#lookForJobs(), POLL_MS).unref()
   }
@@ -79,7 +81,7 @@ export class RedisJobs {
 
   #startWorker(): void {
     if (this.#worker || !this.#perform) return
-    const worker = new RedisWorker(this.name, this.link, this.logger, this.#perform)
+    const worker = new RedisWorker(this.name, this.link, this.logger, this.#perform, this.#atOnce)
     this.#worker = worker
     const closeUnlessNeeded = async (): Promise<void> => {
       if (this.#staysOpen || !this.#perform) return

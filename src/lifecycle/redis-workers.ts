@@ -32,6 +32,7 @@ export class RedisWorker {
     private readonly link: RedisLink,
     logger: Logger,
     perform: Perform,
+    atOnce = AT_ONCE,
   ) {
     const take = async (queued: QueuedJob): Promise<void> => {
       this.#running++
@@ -51,7 +52,7 @@ export class RedisWorker {
     this.#worker = new Worker(name, take, {
       connection: this.#connection,
       prefix: link.queuePrefix,
-      concurrency: AT_ONCE,
+      concurrency: atOnce,
       skipVersionCheck: true,
       // The job of a killed worker goes to another within a few seconds, however often that happens.
       lockDuration: 10_000,

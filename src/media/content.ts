@@ -28,6 +28,10 @@ export interface Content extends Presentation {
   isStandIn?: boolean
   /** The file's GPS data is blanked, so a redirect to the bucket's unchanged file is not allowed. */
   isBlanked?: boolean
+  /** The file is the video of a preset. */
+  isConverted?: boolean
+  /** For such a video, if it is sent from the store: its path there. */
+  pathInStore?: string
   open?(range: ByteRange): Readable | Promise<Readable>
 }
 
@@ -38,7 +42,7 @@ const ETAG_REVISION = 3
  * An ETag depends only on the request and the file's version, so every node can answer 304 without a resize. `variant` is
  * empty for the original. A size's ETag is weak, because its bytes depend on whether the node has a working copy.
  */
-export function etagOf({ path, version }: FileVersion, variant: string): string {
+export function etagOf({ path, version }: Pick<FileVersion, 'path' | 'version'>, variant: string): string {
   const digest = hash('sha1', `${path}\0${version}\0${variant}\0revision-${ETAG_REVISION}`, 'base64url')
   return variant ? `W/"${digest}"` : `"${digest}"`
 }

@@ -19,11 +19,14 @@ import { type AskedAhead, SizeSearch } from './sizes/size-search'
 import type { Sizes } from './sizes/sizes'
 import type { Lookup, StoredSizes } from './sizes/stored'
 import { withWatermark } from './sizes/watermarks'
+import type { VideoViews } from './video/conversions/video-views'
 import { type Responder, View } from './view'
 
 interface Needs {
   sizes: Sizes
   stored: StoredSizes
+  /** It is there if a host has a video preset. */
+  videos: VideoViews | undefined
   memory: MemoryCache
   tombstones: Tombstones
   counters: Pick<Counters, 'memoryHits' | 'diskHits' | 'misses'>
@@ -43,6 +46,8 @@ export class ViewServer {
 
   /** A hit in memory or on the disk is returned directly, without a promise. */
   serve<Reply>(view: View, responder: Responder<Reply>): Reply | Promise<Reply> {
+    const video = view.resize?.transform.video
+    if (video) return (this.needs.videos as VideoViews).serve(view, video.preset, responder)
     if (!view.resize?.transform.watermark) return this.#serve(view, responder)
     const ahead = this.#search.askAhead(view)
     const reply = this.#withWatermark(view, async (marked) => this.#serve(marked, responder, ahead))

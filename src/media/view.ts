@@ -19,7 +19,8 @@ export class View {
     /** Set for an original whose location is hidden. */
     readonly hiding?: Hiding,
   ) {
-    this.resize = resize && !showsPoster(host, path) ? { ...resize, noPosters: true } : resize
+    this.resize =
+      resize && !resize.transform.isPoster && !showsPoster(host, path) ? { ...resize, noPosters: true } : resize
     const markVersion = resize?.mark ? ` ${resize.mark.version}` : ''
     this.variant = resize ? variantOf(resize.transform, resize.accepted) + markVersion : ''
     this.key = `${host.name} ${hiding ?? this.variant}\0${path}`

@@ -8,6 +8,7 @@ import { watchCopyButtons } from './copy'
 import { cropBetween, showMarks, showOriginal } from './original'
 import { watchPointer } from './pointer'
 import { showFault, showResult, showSizes } from './result'
+import { showVideo } from './video'
 
 /** How long to wait after the last change in the form before asking the server. */
 const PAUSE_MS = 200
@@ -61,6 +62,7 @@ enhanceFileInput(byId('file'), {
     // Clear the previous file's result, so that it is not mistaken for the new file's.
     showFault('')
     forgetFile()
+    showVideo(file)
     redraw()
   },
 })

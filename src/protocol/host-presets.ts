@@ -24,6 +24,24 @@ const AT_WIDTH = /@([1-9]\d{0,5})w$/
 export const presetIn = ({ presets }: WithPresets, geometry: string): HostPreset | undefined =>
   presets.size ? presets.get(geometry.replace(AT_WIDTH, '')) : undefined
 
+export const videoPresetsOf = ({ presets }: WithPresets): Preset[] =>
+  [...presets.values()].map(({ definition }) => definition).filter(({ format }) => format === 'mp4')
+
+/** Each variation would be another conversion, so a query can change nothing of a video. */
+function videoOf(
+  { definition: { name }, transform }: HostPreset,
+  { geometry, quality, operations }: Transform,
+): Transform {
+  // The helpers add a saved focal point to every preset that crops.
+  const [operation] = namesIn(operations ?? {}).filter((each) => each !== 'gravity')
+  const added = operation ?? (quality ? 'quality' : geometry !== name && 'a width')
+  if (added)
+    throw invalidOperation(
+      `The preset ${name} is a video, which cannot take ${added}. For its poster, add format=jpeg.`,
+    )
+  return transform
+}
+
 /** The preset's transform at the requested width, plus the query's options. A query cannot change the watermark. */
 function withPreset({ definition, transform, widths }: HostPreset, asked: Transform): Transform {
   const width = Number(AT_WIDTH.exec(asked.geometry)?.[1] ?? 0)
@@ -41,6 +59,7 @@ function withPreset({ definition, transform, widths }: HostPreset, asked: Transf
   const names = namesIn(operations).filter((name) => OPERATIONS[name].inPixels && !asked.operations?.[name])
   return {
     ...transform,
+    ...(transform.video && { video: undefined, isPoster: true }),
     geometry: width ? geometryAt(definition, width) : transform.geometry,
     format: transform.format ?? asked.format,
     quality: asked.quality ?? transform.quality,
@@ -65,6 +84,7 @@ export function sizeAskedFor(rules: WithPresets, asked: Transform, isOriginal: b
       `${quote(asked.geometry)} is not a geometry, nor among the host's PRESETS.`,
     )
   }
+  if (preset?.transform.video && !asked.format) return videoOf(preset, asked)
   const size = preset ? withPreset(preset, asked) : asked
   checkSize(size)
   return size

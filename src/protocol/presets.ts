@@ -1,7 +1,7 @@
 import { parseGeometry } from './geometry'
 import type { OperationName } from './operation-options'
 import type { Compass } from './regions'
-import type { TransformOptions } from './view-url'
+import type { Format, TransformOptions } from './view-url'
 import { WIDTHS, widthsUpTo } from './widths'
 
 export interface WatermarkOptions {
@@ -17,12 +17,20 @@ export interface WatermarkOptions {
   opacity?: number | undefined
 }
 
-export interface PresetDefinition extends TransformOptions {
+export interface PresetDefinition extends Omit<TransformOptions, 'format'> {
   geometry: string | number
+  /** `mp4` makes the preset a video, which is converted once by a job. With a picture's format in its URL, it gives the poster. */
+  format?: Format | 'mp4' | undefined
+  /** For a video: leaves the sound out. */
+  muted?: boolean | undefined
+  /** For a video: keeps only its start. */
+  maxSeconds?: number | undefined
+  /** For a video: a view redirects to the bucket, so that its bytes do not pass through your server. */
+  redirect?: boolean | undefined
   /** Encodes more slowly, into fewer bytes. */
   effort?: 'high' | undefined
   watermark?: WatermarkOptions | undefined
-  /** Makes the preset's sizes, at high effort, as soon as an image has been uploaded. */
+  /** Makes the preset's sizes, at high effort, as soon as an image has been uploaded. For a video, it starts the job. */
   eager?: boolean | undefined
   /** The operations that a query may add with no signature, on a host with a whitelist or `ONLY_PRESETS`. */
   allow?: readonly OperationName[] | undefined

@@ -17,6 +17,8 @@ export type AttacheFile = {
   height?: number
   /** The duration of a video or a sound. */
   duration_ms?: number
+  /** A video's codec, such as `h264`, `hevc`, `vp9` or `av1`. */
+  codec?: string
   /** The number of pages of a PDF or a TIFF. */
   pages?: number
   /** A base64 ThumbHash. */

@@ -3,6 +3,7 @@ import { canonicalGeometry, parseGeometry, type Size, sizeFor } from './geometry
 import { type OperationName, type OperationValues, operationsOf, scaledBy } from './operation-options'
 import { invalidOperation, parseOperations } from './option-values'
 import type { Compass } from './regions'
+import type { VideoSettings } from './video'
 import { FORMATS, type Format, INFO, parametersOf, type TransformOptions } from './view-url'
 
 export type { Format }
@@ -39,13 +40,20 @@ export interface Transform {
    */
   effort?: 'high' | 'eager' | 'fine'
   watermark?: Watermark
+  /** The result is a video. */
+  video?: VideoSettings
+  /** The picture is a video preset's poster. Whoever may see that video may see its frames. */
+  isPoster?: boolean
   /** At another width of a preset: its operations that are in pixels, and the geometry in whose result they are measured. */
   measuredAt?: { geometry: string; names: OperationName[] }
 }
 
 function parseFormat(text: string | undefined): Format | undefined {
   if (text === undefined || FORMATS.includes(text as Format)) return text as Format | undefined
-  throw new AttacheError('invalid_format', `The format ${quote(text)} is none of ${FORMATS.join(', ')}.`)
+  throw new AttacheError(
+    'invalid_format',
+    `The format ${quote(text)} is none of ${FORMATS.join(', ')}.${text === 'mp4' ? ' Only a preset can have the format mp4.' : ''}`,
+  )
 }
 
 function parseQuality(text: string | undefined): number | undefined {

@@ -30,6 +30,7 @@ export interface ViewedFile {
   path?: string
   /** Without it, the answer is for an image. */
   isImage?: boolean
+  isVideo?: boolean
 }
 
 export interface Refusal {
@@ -63,6 +64,12 @@ export const isExposed = ({ publicFolders }: ViewRules, path: string): boolean =
 /** The field that took this file in, if the host still declares it. */
 export const fieldAt = ({ fields }: ViewRules, path = ''): HostField | undefined => fields?.get(fieldOf(path) ?? '')
 
+/** The first video preset that the file's field lists. Such a field does not serve its videos' originals unsigned. */
+export const videoPresetAt = (rules: ViewRules, path?: string): HostPreset | undefined =>
+  fieldAt(rules, path)
+    ?.presets?.map((name) => rules.presets.get(name))
+    .find((preset) => preset?.transform.video)
+
 /** Whether an operation in a query needs a signature, or a preset that allows it. */
 export const isRestricted = (rules: ViewRules, path?: string): boolean =>
   rules.onlyPresets || rules.whitelist !== undefined || fieldAt(rules, path)?.presets !== undefined
@@ -91,7 +98,7 @@ function restrictionOn(rules: ViewRules, file: ViewedFile, transform: Transform)
     return never(`The geometry ${quote(geometry)} is not in the GEOMETRY_WHITELIST.`)
   }
   if (whitelist && quality !== undefined) return never('quality cannot be chosen on a host with a GEOMETRY_WHITELIST.')
-  if (geometry === 'original' && !isImage) return undefined
+  if (geometry === 'original' && !isImage && !(file.isVideo && videoPresetAt(rules, path))) return undefined
   if (field?.presets && !field.presets.includes(preset?.definition.name ?? '')) {
     const listed = field.presets.join(', ')
     return signed(`${quote(geometry)} needs a signature, since the field ${field.name} serves only ${listed}.`)

@@ -1,17 +1,18 @@
 import {
   createElement,
   forwardRef,
-  type HTMLAttributes,
   type ImgHTMLAttributes,
   type ReactElement,
   type Ref,
+  type VideoHTMLAttributes,
 } from 'react'
-import { type EmbedMarkupOptions, embedMarkup, kindOf } from '../client/embed-markup'
+import { type EmbedMarkupOptions, embedMarkup, kindOf, videoPresetFor } from '../client/embed-markup'
 import { DEFAULT_GEOMETRY, imageMarkup, type Link, type MarkupOptions, SERVED } from '../client/image-markup'
 import type { Client, Signing } from '../client/methods'
-import type { FileRef } from '../client/sources'
+import { type FileRef, pathOf } from '../client/sources'
 import { attacheUrl, type GeometryOrPreset } from '../client/url'
 import { OPERATION_NAMES } from '../protocol/operation-options'
+import { VideoPlayer } from './interactive'
 import { type Rest, render } from './render'
 
 interface FileProps extends MarkupOptions, Signing {
@@ -29,13 +30,16 @@ export interface AttacheImageProps
   alt: string
 }
 
-export interface AttacheEmbedProps extends FileProps, Pick<EmbedMarkupOptions, 'poster'>, HTMLAttributes<HTMLElement> {
+export interface AttacheEmbedProps
+  extends FileProps,
+    Pick<EmbedMarkupOptions, 'poster' | 'labels'>,
+    Omit<VideoHTMLAttributes<HTMLElement>, 'poster' | 'src'> {
   width?: number | string | undefined
   height?: number | string | undefined
 }
 
 /** The props, besides operations, that shape the markup and must not become attributes. */
-const MARKUP_PROPS = ['format', 'quality', 'alt', 'sizes', 'widths', 'priority', 'poster'] as const
+const MARKUP_PROPS = ['format', 'quality', 'alt', 'sizes', 'widths', 'priority', 'poster', 'labels'] as const
 
 /** Separates the arguments of `embedMarkup` from the props that go on the element. */
 function split(props: AttacheEmbedProps): [Parameters<typeof embedMarkup>, Rest] {
@@ -64,8 +68,18 @@ export const AttacheImage = /* @__PURE__ */ forwardRef<HTMLImageElement, Attache
 /** The element that suits a file: an image, a video, audio, a PDF in a frame, or an icon with a download link. */
 export const AttacheEmbed = /* @__PURE__ */ forwardRef<HTMLElement, AttacheEmbedProps>(
   function AttacheEmbed(props, ref) {
-    if (kindOf(props.file) === 'image') return picture(props, ref)
     const [parts, rest] = split(props)
+    const [file, geometry, , link] = parts
+    const video = videoPresetFor(file, geometry, link)
+    // A signed URL changes with each render, and must not restart a video that is playing.
+    if (video)
+      return createElement(VideoPlayer, {
+        key: `${video.name} ${pathOf(file)}`,
+        markup: embedMarkup(...parts),
+        rest,
+        ref,
+      })
+    if (kindOf(file) === 'image') return picture(props, ref)
     return render(embedMarkup(...parts), { ...rest, ref })
   },
 )

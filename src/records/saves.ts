@@ -1,6 +1,7 @@
 // The server's side of `save`: all that must happen before the app commits its record.
 import pMap from 'p-map'
 import { NoCloudFile } from '../defog/errors'
+import type { FoundFile } from '../defog/mirror'
 import { Queue } from '../defog/queue'
 import type { Backups } from '../lifecycle/backups'
 import type { Tombstones } from '../lifecycle/tombstones'
@@ -95,16 +96,27 @@ class Save {
     const { host } = this
     const refusal = await this.#claim(path)
     if (refusal) return refusal
+    const deleted = this.#isDeleted(path)
     const [isStored, isDeleted, notBackedUp] = await Promise.all([
       // This also tells the cache that the file is saved, so its first view does not have to ask.
-      host.cache.refresh(path),
-      this.#isDeleted(path),
+      host.cache.refresh(path, () => this.#findSaved(path, deleted)),
+      deleted,
       backUp && this.#backUp(path),
       // The claim overrides the marker, so a marker that stays does no harm. The sweep removes it.
       host.states.removeMarker(path).catch(() => {}),
     ])
-    if (!isStored) await host.states.remove(path)
+    if (!isStored && !(await host.cache.isStored(path))) await host.states.remove(path)
     return !isStored || isDeleted ? 'not_found' : notBackedUp || undefined
+  }
+
+  /** What a view would find of a file that has just been claimed, with fewer requests. */
+  async #findSaved(path: string, deleted: Promise<boolean>): Promise<FoundFile | undefined> {
+    const { store, backup, owners } = this.host
+    const inStore = store.head(path)
+    const isInFirstStore = async (): Promise<boolean> => (await inStore) !== undefined
+    const [own, isHeld, isDeleted] = await Promise.all([inStore, owners?.holds.isHeld(path, isInFirstStore), deleted])
+    const file = isDeleted ? undefined : (own ?? (await backup?.head(path)))
+    return file && isHeld ? { ...file, hidden: true } : file
   }
 
   async #isDeleted(path: string): Promise<boolean> {

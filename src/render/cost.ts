@@ -63,6 +63,15 @@ export function costOf(task: Task): Cost {
     // Counts ffmpeg itself, its reference frames, and the frame in RGB. HDR needs more, as it is mapped in floating point.
     return { sourceBytes: (48 << 20) + width * height * (video?.hdr ? 48 : 24), resultBytes: 0, slow: true }
   }
+  if (task.kind === 'mp4') {
+    const { picture, result } = task
+    // The least that the decoder's and the encoder's frames take. More threads take more, which is watched as it runs.
+    return {
+      sourceBytes: (32 << 20) + picture.width * picture.height * 12,
+      resultBytes: result.width * result.height * 40,
+      slow: true,
+    }
+  }
   const { type = '', picture, page } = ('source' in task ? task.source : {}) as Partial<PictureFile>
   const allFrames = ('plan' in task && task.plan.animated) || (task.kind === 'trim' && task.allFrames)
   const frames = allFrames ? (picture?.frames ?? 1) : 1

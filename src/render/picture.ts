@@ -9,7 +9,15 @@ export interface Picture extends Size {
   /** About how much memory is needed to decode the picture. */
   decodeBytes: number
   /** Set only for a video. A size of a video shows one frame. */
-  video?: { durationMs?: number; hdr: boolean }
+  video?: {
+    durationMs?: number
+    hdr: boolean
+    codec?: string
+    /** Which of several video streams this is: by the MP4 track's id, or by its place among the videos. */
+    stream?: { id: number } | { place: number }
+    /** An edit list hides a part of what the file holds. */
+    isTrimmed?: boolean
+  }
   /** Set if the colours or proportions must be corrected. The file is then converted once, and sizes are made from that. */
   convert?: 'photo' | 'lossless'
   /** The length of the file, if it is a GIF or a PNG with a palette. */

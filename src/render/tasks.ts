@@ -20,7 +20,9 @@ import type { Plan } from './plan'
 import { decoderOf, openSource, type PixelSource } from './sources'
 import { writeFrame } from './video/frame'
 import type { MediaInput } from './video/input'
+import { writeMp4 } from './video/mp4'
 import { probeMedia } from './video/probe'
+import { probeWithFfmpeg } from './video/probe-with-ffmpeg'
 
 // The tasks that a renderer runs. Each reads and writes files, and returns plain data. `seconds` is its time limit.
 
@@ -53,7 +55,11 @@ const TASKS = {
 
   probeMedia: ({ input }: { input: MediaInput }) => probeMedia(input),
 
+  probeWithFfmpeg,
+
   frame: writeFrame,
+
+  mp4: writeMp4,
 
   /** Converts a file that is slow to decode into a JPEG or a PNG, and returns the new content type. */
   async convert(

@@ -18,6 +18,7 @@ import { checkPath } from '../protocol/paths'
 import type { AttacheFile, Receipt } from '../protocol/receipts'
 import type { PreparedSave, SaveRequest } from '../protocol/saving'
 import { type Format, transformOf } from '../protocol/transform'
+import { noVideoPreset, type VideoStatus } from '../protocol/video'
 import type { SweepOptions, SweepResult } from '../records/sweep'
 import type { Host } from '../storage/host'
 import { fieldFor } from '../uploads/field-grant'
@@ -121,6 +122,14 @@ export class AppCalls {
 
   describe(file: FileRef, options: DescribeOptions & HostOption = {}): Promise<AttacheFile> {
     return this.run(options, ({ views }, host) => views.describe(host, checkPath(pathOf(file)), options.signal))
+  }
+
+  status(file: FileRef, preset: string, options: HostOption = {}): Promise<VideoStatus> {
+    return this.run(options, ({ videos }, host) => {
+      if (videos && host.presets.get(preset)?.transform.video)
+        return videos.status(host, checkPath(pathOf(file)), preset)
+      throw noVideoPreset(preset)
+    })
   }
 
   prepareSave(request: SaveRequest, options: HostOption = {}): Promise<PreparedSave> {

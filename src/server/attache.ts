@@ -68,6 +68,7 @@ export function createAttache(vhosts: unknown = DEVELOPMENT, options: unknown = 
       upload: (source, options) => calls.upload(source, options),
       uploadUrl: (url, options) => calls.uploadUrl(url, options),
       describe: (file, options) => calls.describe(file, options),
+      status: (file, preset, options) => calls.status(file, preset, options),
       prepareSave: (request, options) => calls.prepareSave(request, options),
       owners: ownersInProcess(calls),
       warn: (fields, message) => core.settings.logger.warn(fields, message),

@@ -31,7 +31,7 @@ const CLOSE_MS = 500
 function eagerPresetsFor(host: Host, { path }: Receipt): Preset[] {
   const listed = fieldAt(host, path)?.presets
   const all = [...host.presets.values()].map(({ definition }) => definition)
-  return all.filter(({ name, eager }) => eager && (listed?.includes(name) ?? true))
+  return all.filter(({ name, eager, format }) => eager && format !== 'mp4' && (listed?.includes(name) ?? true))
 }
 
 /** The views that `AttacheImage` would ask for, the newest formats first, since most browsers take those. */

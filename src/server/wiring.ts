@@ -48,6 +48,7 @@ import { Background } from '../util/background'
 import { newCounters, type Stats } from '../util/stats'
 import { EagerSizes } from './eager'
 import { startHousekeeping } from './housekeeping'
+import { videoPartsFor } from './video-wiring'
 import { vhostWithRoom } from './with-room'
 
 /** What the routes and the instance's methods use of a running instance. */
@@ -95,7 +96,6 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const backups = new Backups({ jobs, tombstones, lateWrites, settings })
   const cleanups = new Cleanups(jobs, logger)
   const erasures = new Erasures({ jobs, deletes, tombstones })
-  const dispatcher = new Dispatcher({ hosts, deletes, hook, backups, cleanups, erasures, peers })
 
   const settled = (): Promise<unknown> => within(SETTLE_MS, Promise.all([jobs.settled(), intakes.settled()]))
   const quotas = new Quotas({ background, settled })
@@ -105,10 +105,22 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const videos = new Videos(renderer, settings)
   const metadata = new MetadataReader(renderer, videos, logger)
   const sizes = new Sizes({ renderer, metadata, videos, settings })
+  const video = videoPartsFor(hosts, { metadata, sizes, tombstones, lateWrites, cleanups, background, settings })
+  const dispatcher = new Dispatcher({
+    hosts,
+    deletes,
+    hook,
+    backups,
+    cleanups,
+    erasures,
+    converter: video?.converter,
+    peers,
+  })
   const stored = new StoredSizes({ lateWrites, background, settings })
   const views = new ViewServer({
     sizes,
     stored,
+    videos: video?.views,
     memory: new MemoryCache(limits.hotBytes),
     tombstones,
     counters,
@@ -121,6 +133,7 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const onReceived = (host: Host, receipt: Receipt): void => {
     counters.uploads++
     eager.add(host, receipt)
+    video?.onReceived(host, receipt)
   }
   const uploads = new Uploads({
     examiner,
@@ -143,7 +156,12 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   const hasHook = settings.onDelete !== undefined
   jobs.start(dispatcher)
   if (hasHook) hookJobs.start({ advance: (...step) => dispatcher.advance(...step) })
-  if (settings.consumeJobs) peers?.consume((host, job) => dispatcher.perform(host, job), { hasHook })
+  video?.conversions.start(dispatcher)
+  const perform: Dispatcher['perform'] = (host, job) => dispatcher.perform(host, job)
+  if (settings.consumeJobs) peers?.consume(perform, { hasHook })
+  const takingVideos = video?.hasFfmpeg.then(
+    (has) => has && settings.consumeJobs && peers?.consumeVideos(perform, limits.videoJobs),
+  )
   const stopHousekeeping = startHousekeeping(
     { hosts, cacheFolder, lateWrites, sweep: sweepHost, background, logger },
     settings.cacheEvictionIntervalSeconds,
@@ -153,6 +171,7 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     hosts,
     background,
     views,
+    videos: video?.views,
     uploads,
     deletes,
     backups,
@@ -174,20 +193,21 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
         background.run('make room on the disk', () => cacheFolder.giveWay(fullDiskErrorIn(cause)))
     },
     async ready() {
-      await Promise.all([cacheFolder.ready(), peers?.start()])
+      await Promise.all([cacheFolder.ready(), Promise.resolve(takingVideos).then(() => peers?.start())])
     },
     stats() {
       const { bytes, files } = cacheFolder.usage()
-      const [own, hooks] = [jobs.counts, hookJobs.counts]
+      const total = (key: keyof Runner['counts']): number =>
+        jobs.counts[key] + hookJobs.counts[key] + (video?.jobs.counts[key] ?? 0)
       return {
         ...counters,
         resizesRunning: renderer.running,
         resizesWaiting: renderer.waiting,
         cacheBytes: bytes,
         cacheFiles: files,
-        jobsPending: own.pending + hooks.pending,
-        jobsFailing: own.failing + hooks.failing,
-        jobsDamaged: own.damaged + hooks.damaged,
+        jobsPending: total('pending'),
+        jobsFailing: total('failing'),
+        jobsDamaged: total('damaged'),
       }
     },
     async finishRequests() {
@@ -201,6 +221,9 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
       await eager.close()
       // Eager sizes may have started writes to the store, so wait for those too.
       await background.idle()
+      await takingVideos
+      await video?.converter.close()
+      await video?.jobs.close(CLOSE_GRACE_MS)
       await renderer.close()
       await jobs.close(CLOSE_GRACE_MS)
       await peers?.close(CLOSE_GRACE_MS)

@@ -1,6 +1,6 @@
 // The store's records of whose each file is. An owner is the hash of a subject, from `ownerOf`.
 import { text } from 'node:stream/consumers'
-import { OWN_FOLDER, randomHex } from '../protocol/paths'
+import { OWN_FOLDER } from '../protocol/paths'
 import { idOf } from './file-states'
 import { MARKERS_FOLDER } from './markers'
 import type { StoreFolder } from './store-folder'
@@ -86,8 +86,8 @@ export class OwnerRecords {
   }
 
   /** Tells the uploads that are on their way, on any node, that their owner is erased. It lasts as a delete marker does. */
-  markErased(owner: string, erasure = randomHex(8)): Promise<void> {
-    return this.store.writeBytes(`${MARKERS_FOLDER}owner-${owner}`, Buffer.from(erasure))
+  async markErased(owner: string, erasure: string): Promise<void> {
+    await this.store.writeBytes(`${MARKERS_FOLDER}owner-${owner}`, Buffer.from(erasure))
   }
 
   /** Names the owner's last erasure, if there was one in the last day. */

@@ -4,8 +4,12 @@ import { hashOf } from './markers'
 import type { StoreFolder } from './store-folder'
 
 const FOLDER = `${OWN_FOLDER}sizes/`
+/** Starts the names of converted videos, which are not among the `names` of sizes. */
+export const VIDEO_PREFIX = 'video-'
 /** How many folders one pass of `removeOrphans` holds in memory. */
 const FOLDERS_PER_PASS = 200_000
+
+export const sizesFolderOf = (store: StoreFolder, path: string): string => `${FOLDER}${hashOf(store, path)}/`
 
 /** The resized images that `STORE_SIZES` keeps in a store. Each original has a folder, named by the hash of its key. */
 export class SizeFolders {
@@ -15,14 +19,16 @@ export class SizeFolders {
     return this.store.read(this.#folderOf(path) + name)
   }
 
-  write(path: string, name: string, bytes: Buffer, onRetried: () => void): Promise<void> {
-    return this.store.writeBytes(this.#folderOf(path) + name, bytes, { onRetried })
+  async write(path: string, name: string, bytes: Buffer, onRetried: () => void): Promise<void> {
+    await this.store.writeBytes(this.#folderOf(path) + name, bytes, { onRetried })
   }
 
   /** The names of one original's sizes, oldest first. Every node gets the same order. */
   async names(path: string): Promise<string[]> {
     const files = await this.store.filesIn(this.#folderOf(path))
-    const found = [...files].map(([name, file]) => ({ name, at: file.lastModified.getTime() }))
+    const found = [...files]
+      .filter(([name]) => !name.startsWith(VIDEO_PREFIX))
+      .map(([name, file]) => ({ name, at: file.lastModified.getTime() }))
     return found.sort((a, b) => a.at - b.at || (a.name < b.name ? -1 : 1)).map(({ name }) => name)
   }
 
@@ -66,6 +72,6 @@ export class SizeFolders {
   }
 
   #folderOf(path: string): string {
-    return `${FOLDER}${hashOf(this.store, path)}/`
+    return sizesFolderOf(this.store, path)
   }
 }

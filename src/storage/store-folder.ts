@@ -51,8 +51,8 @@ export class StoreFolder {
   }
 
   /** Writes a small file that is in memory. */
-  async writeBytes(path: string, bytes: Buffer, options?: WriteOptions): Promise<void> {
-    await this.write(path, Readable.from([bytes]), { size: bytes.length, md5: hash('md5', bytes), ...options })
+  writeBytes(path: string, bytes: Buffer, options?: WriteOptions): Promise<StoredFile> {
+    return this.write(path, Readable.from([bytes]), { size: bytes.length, md5: hash('md5', bytes), ...options })
   }
 
   async readJson<T>(path: string): Promise<T | undefined> {
@@ -60,8 +60,8 @@ export class StoreFolder {
     return found && ((await json(found.body)) as T)
   }
 
-  writeJson(path: string, value: unknown, options?: WriteOptions): Promise<void> {
-    return this.writeBytes(path, Buffer.from(JSON.stringify(value)), options)
+  async writeJson(path: string, value: unknown, options?: WriteOptions): Promise<void> {
+    await this.writeBytes(path, Buffer.from(JSON.stringify(value)), options)
   }
 
   /** Writes `value` unless the file exists. Gives the value that was written first, or undefined if it was deleted since. */

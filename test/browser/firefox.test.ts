@@ -4,12 +4,12 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import express from 'express'
-import puppeteer from 'puppeteer-core'
 import sharp from 'sharp'
 import { toExpress } from '../../adapters/express'
 import { instance, listen, SECRET } from '../support/api'
+import { startFirefox } from '../support/firefox'
 import { assertNear, bytesOf, colourAt, photo, quarters } from '../support/pictures'
-import { after, describe, eventually, ROOT, tempDir, which } from '../support/suite'
+import { describe, eventually, ROOT, tempDir } from '../support/suite'
 
 const MAIN = `
 import { enhanceFileInput } from './src/browser'
@@ -19,17 +19,6 @@ enhanceFileInput(document.querySelector('input'), {
 })`
 const HTML = `<!doctype html><link rel="icon" href="data:,"><form method="post">
   <input type="file" name="files" multiple><button id="save">Save</button></form><script type="module" src="/stdin.js"></script>`
-
-/** The system's own Firefox, over WebDriver BiDi. It can look up no name, so it reaches only loopback. */
-async function startFirefox() {
-  const browser = await puppeteer.launch({
-    browser: 'firefox',
-    executablePath: which('firefox-esr'),
-    extraPrefsFirefox: { 'network.dns.disabled': true, 'network.trr.mode': 5, 'network.proxy.type': 0 },
-  })
-  after(() => browser.close())
-  return { browser }
-}
 
 describe('in Firefox', { needs: ['firefox-esr'], setUp: startFirefox }, (test) => {
   test('files are picked, shrunk, refused, resumed after a reload, removed and saved', async ({ browser }) => {

@@ -1,3 +1,4 @@
+import { PLAYGROUND_CLIP } from '../../protocol/video'
 import { CONTROLS } from './controls'
 import { STYLES } from './styles'
 
@@ -28,7 +29,12 @@ export const PLAYGROUND = `<!doctype html>
 </figure>
 </div>
 ${CONTROLS}
-<div id="snippets">${snippet('url', 'URL')}${snippet('jsx', 'JSX')}${snippet('preset', 'Preset')}${snippet('html', 'HTML')}${snippet('receipt', 'Receipt')}</div>
+<div id="snippets">${snippet('url', 'URL')}${snippet('jsx', 'JSX')}${snippet('preset', 'Preset')}${snippet('html', 'HTML')}${snippet('receipt', 'Receipt')}
+<figure id="video" hidden>
+<figcaption><h2>As a video for every browser</h2></figcaption>
+<div id="player"></div>
+<p class="note">This is the preset <code>{ geometry: '${PLAYGROUND_CLIP.geometry.replace('>', '&gt;')}', format: 'mp4' }</code>, in <code>AttacheEmbed</code>.</p>
+</figure></div>
 </div>
 </main>
 <script src="playground.js"></script>

@@ -3,7 +3,7 @@ import type { RemoteStat } from '../cache/entry'
 import type { Product } from '../derive'
 import { Conflict, errnoOf, NoCloudFile } from '../errors'
 import { isDiskFull, withRoom } from '../full-disk'
-import type { Mirror } from '../mirror'
+import type { FoundFile, Mirror } from '../mirror'
 import { PURGE_LAG_MS, StaleFile, UntrustedFile } from './cached-file'
 import { diskSpaceAt } from './disk-space'
 import { FileVersion } from './file-version'
@@ -119,9 +119,9 @@ export class FileCache {
     return (await this.mirror.store.head(this.prefix + path)) !== undefined
   }
 
-  /** Like `isStored`, but the cache also learns the answer, such as that the file is no longer hidden. */
-  async refresh(path: string): Promise<boolean> {
-    return (await this.mirror.freshStat(this.prefix + path)) !== undefined
+  /** Like `isStored`, but the cache also learns the answer, such as that the file is no longer hidden. `head` may know a shorter way. */
+  async refresh(path: string, head?: () => Promise<FoundFile | undefined>): Promise<boolean> {
+    return (await this.mirror.freshStat(this.prefix + path, head)) !== undefined
   }
 
   /**

@@ -1,9 +1,11 @@
+import type { VideoViews } from '../../media/video/conversions/video-views'
 import { View } from '../../media/view'
 import type { ViewServer } from '../../media/view-server'
 import { AttacheError } from '../../protocol/errors'
 import { PREVIEW } from '../../protocol/fields'
 import { sizeAskedFor } from '../../protocol/host-presets'
 import { fieldOf } from '../../protocol/paths'
+import { STATUS } from '../../protocol/video'
 import { viewPolicy } from '../../protocol/view-policy'
 import { acceptedFormats } from '../accept'
 import { type AllowedView, authorizeView, hasExpiringSignature } from '../authorize-view'
@@ -12,13 +14,14 @@ import type { KnownUrls } from '../known-urls'
 import { authorizePreview } from '../previews'
 import { redirect } from '../redirect'
 import { type ResponseOptions, responderFor } from '../respond'
+import { redirectingResponder, statusReply } from '../video-replies'
 import { askedView } from '../view-focus'
 import { parseViewPath } from '../view-path'
 
 /** `GET|HEAD /view/<folders>/<geometry>/<name>` */
 export function view(
   call: Call,
-  { views, knownUrls }: { views: ViewServer; knownUrls: KnownUrls },
+  { views, videos, knownUrls }: { views: ViewServer; videos: VideoViews | undefined; knownUrls: KnownUrls },
 ): Reply | Promise<Reply> {
   const { settings, host, inbound, query } = call
   const plainGet =
@@ -41,17 +44,17 @@ export function view(
   const varies = size?.format === 'auto'
   const accepted = varies ? acceptedFormats(inbound.header('accept')) : []
 
-  function serve({ sharing, refusalOfImages, hiding, maxDetail }: AllowedView): Reply | Promise<Reply> {
+  function serve({ sharing, refusalByType, hiding, maxDetail }: AllowedView): Reply | Promise<Reply> {
     const resize = size && { transform: maxDetail ? { ...size, maxDetail } : size, accepted }
     const view = new View(host, path, resize, hiding)
     const download = query.has('download')
     const redirects = original && geometry !== 'original'
     const dependsOnUrlAlone =
-      plainGet && sharing === 'public' && !download && !varies && !redirects && !refusalOfImages && !size?.watermark
+      plainGet && sharing === 'public' && !download && !varies && !redirects && !refusalByType && !size?.watermark
     const options: ResponseOptions = {
       view,
       sharing,
-      refusalOfImages,
+      refusalByType,
       showsHidden: () => isPreview || hasExpiringSignature(call, path, transform),
       download,
       varies,
@@ -62,6 +65,8 @@ export function view(
         ? (reply, content) => knownUrls.add(inbound.target, view, content, reply)
         : undefined,
     }
+    if (videos && size?.video && query.has(STATUS)) return statusReply(options, size.video.preset, videos)
+    if (size?.video?.redirect) return views.serve(view, redirectingResponder(options))
     if (!redirects) return views.serve(view, responderFor(options))
     views.throwIfGone(view)
     return redirect(geometry === settings.remoteGeometry ? 'remote' : 'backup', options, views).then(

@@ -23,6 +23,8 @@ const CONTAINERS: [video: string, audio: string][] = [
 
 /** The brands of audio books. They count as audio even with a video track, which holds the pictures of their chapters. */
 const AUDIO_BOOK = /^(?:M4B|F4B) $/
+/** In a Windows Media file, this id marks a video stream, which may come after the sound. */
+const ASF_VIDEO_STREAM = Buffer.from('c0ef19bc4d5bcf11a8fd00805f5c442b', 'hex')
 /** The most boxes or elements to read. Real files finish their list of tracks well before this limit. */
 const MAX_PARTS = 400
 const BLOCK_BYTES = 64 << 10
@@ -108,6 +110,7 @@ export async function typeByTracks(type: string, file: Ranges): Promise<string> 
 
 /** Corrects `type` by the brands and tracks in `head`, the start of the file. `named` is the type of the file's extension. */
 export async function containerType(type: string, head: Uint8Array, named: string): Promise<string> {
+  if (type.endsWith('ms-asf')) return Buffer.from(head).includes(ASF_VIDEO_STREAM) ? 'video/x-ms-asf' : type
   const start = rangesOfBytes(head)
   const audio = containerOf(type)?.[1]
   if (audio || /^image\/(?:avif|hei[cf])$/.test(type)) {

@@ -12,6 +12,7 @@ export function descriptionOf(path: string, bytes: number, examination: Examinat
     bytes,
     ...(picture && { width: picture.width, height: picture.height }),
     ...(durationMs && { duration_ms: durationMs }),
+    ...(picture?.video?.codec && { codec: picture.video.codec }),
     ...(picture?.pages && { pages: picture.pages }),
     ...(placeholder && { placeholder }),
   }

@@ -9,6 +9,7 @@ import { isTimed } from '../../render/video/input'
 import { type Ranges, rangesOnDisk } from '../ranges'
 import { conversionName, conversionTask, convertedFile } from '../sizes/conversions'
 import { copiesFromOriginal, copyName, copySizesOf } from '../sizes/working-copies'
+import { NoPoster } from '../video/videos'
 import { typeByTracks } from './container-type'
 import { type FileMetadata, largeBytes, METADATA_NOTE, type MetadataReader, TYPE_NOTE } from './metadata'
 import { placeholderFromThumbnail } from './thumbnails'
@@ -94,6 +95,7 @@ export class Examiner {
       return metadata
     } catch (err) {
       const { logger } = this.needs.settings
+      if (err instanceof NoPoster) return { type }
       // A bundle that lacks the readers of PDF and video can still store such files. `describe` gives their fields later.
       const lacksReader = !isImage(type) && err instanceof AttacheError && err.code === 'internal'
       if (!lacksReader && !isTooCostly(err) && !(err instanceof RenderStopped)) throw err

@@ -25,7 +25,7 @@ interface Needs {
 }
 
 // The reply to `info` is cached as one derived file of JSON. A new `METADATA_NOTE` also makes that file outdated.
-export const INFO_NAME = `info-1 ${METADATA_NOTE}`
+const INFO_NAME = `info-1 ${METADATA_NOTE}`
 const TYPE = 'application/json'
 const PARTIAL = 'partial'
 
@@ -52,7 +52,8 @@ export async function openInfo(
     const bytes = Buffer.from(JSON.stringify(descriptionOf(file.path, file.size, { ...metadata, placeholder })))
     return { bytes, note: isComplete(metadata, placeholder) ? undefined : PARTIAL }
   }
-  return typed(await file.derive(nameUnder(needs.settings.limits), describe, signal))
+  const name = nameUnder(needs.settings.limits) + (metadata.needsFfmpeg ? ' without ffmpeg' : '')
+  return typed(await file.derive(name, describe, signal))
 }
 
 /** Whether the description has every field that a file of this type should have. */

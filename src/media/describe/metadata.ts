@@ -8,7 +8,7 @@ import type { Renderer, RunOptions } from '../../render/renderer'
 import { isTimed } from '../../render/video/input'
 import { type Ranges, rangesInStore, rangesOnDisk } from '../ranges'
 import { taskOptions, withPlaceInQueue } from '../render-queue'
-import type { Videos } from '../video/videos'
+import { NoPoster, type Videos } from '../video/videos'
 import { typeByTracks } from './container-type'
 import { contentTypeOf, SNIFF_BYTES } from './content-type'
 
@@ -18,11 +18,13 @@ export interface FileMetadata {
   picture?: Picture
   /** Set only for video and audio. */
   durationMs?: number
+  /** Only ffmpeg could tell more, and it is missing. Such metadata is never cached. */
+  needsFfmpeg?: true
 }
 
 // The names of two empty derived files, whose notes hold the type and the metadata. Finding the type needs no renderer.
-export const TYPE_NOTE = 'type-2'
-export const METADATA_NOTE = 'facts-6'
+export const TYPE_NOTE = 'type-3'
+export const METADATA_NOTE = 'facts-7'
 
 /** A file above this size, unless it is a picture, is read from the store in ranges instead of being downloaded. */
 const LARGE_BYTES = 32 << 20
@@ -91,7 +93,12 @@ export class MetadataReader {
     }
     const find = async (production: Production): Promise<string> =>
       JSON.stringify(await withPlaceInQueue(this.renderer, file, production, read))
-    return peekMetadata(file) ?? JSON.parse(await deriveNote(file, METADATA_NOTE, find, signal))
+    try {
+      return peekMetadata(file) ?? JSON.parse(await deriveNote(file, METADATA_NOTE, find, signal))
+    } catch (error) {
+      if (!(error instanceof NoPoster)) throw error
+      return { type: await typeOf(file, signal, true), needsFfmpeg: true }
+    }
   }
 
   /** The metadata of a file on disk that has a decoder. `path` is its path in the store, for the log. */

@@ -17,6 +17,9 @@ const KEEP_MS = 4000
 /** Each host has its own pool of reads, so that one failing store does not delay the others. */
 const READS = { size: 64, waiting: 20_000, timeout: 30 }
 
+type SlicedFile = Pick<FileVersion, 'id' | 'path' | 'readFromStore'> &
+  Partial<Pick<FileVersion, 'peek' | 'isCacheClosed'>>
+
 const sliceAt = (start: number, size: number, end: number): ByteRange => ({
   start,
   end: Math.min(start + size - 1, end),
@@ -33,7 +36,7 @@ export class SlicedReads {
   #sharedBytes = 0
 
   /** Resolves once the first slice is read, so that a failing store still leads to an error status. */
-  async open(host: Host, file: FileVersion, range: ByteRange, signal: AbortSignal | undefined): Promise<Readable> {
+  async open(host: Host, file: SlicedFile, range: ByteRange, signal: AbortSignal | undefined): Promise<Readable> {
     const pool = this.#pools.get(host) ?? new Pool('views of large files', READS)
     this.#pools.set(host, pool)
     const slice = sliceAt(range.start, SMALLEST_BYTES, range.end)
@@ -47,7 +50,7 @@ export class SlicedReads {
     return Readable.from(this.#chunks(pool, file, range, first), { objectMode: false }).on('error', () => {})
   }
 
-  async *#chunks(pool: Pool, file: FileVersion, { start, end }: ByteRange, first: Buffer[]): AsyncGenerator<Buffer> {
+  async *#chunks(pool: Pool, file: SlicedFile, { start, end }: ByteRange, first: Buffer[]): AsyncGenerator<Buffer> {
     let position = start
     let chunks = first
     let size = SMALLEST_BYTES
@@ -88,7 +91,7 @@ export class SlicedReads {
   }
 }
 
-async function readSlice(file: FileVersion, range: ByteRange): Promise<Buffer[]> {
+async function readSlice(file: SlicedFile, range: ByteRange): Promise<Buffer[]> {
   const chunks: Buffer[] =
     (await fromCache(file, range).catch(() => undefined)) ?? (await (await file.readFromStore(range)).toArray())
   // A service that ignores `Range` would otherwise have its bytes sent at the wrong place.
@@ -98,6 +101,6 @@ async function readSlice(file: FileVersion, range: ByteRange): Promise<Buffer[]>
 }
 
 /** The file may have been cached since the view began. */
-async function fromCache(file: FileVersion, range: ByteRange): Promise<Buffer[] | undefined> {
-  return file.isCacheClosed ? undefined : file.peek()?.stream(range).toArray()
+async function fromCache(file: SlicedFile, range: ByteRange): Promise<Buffer[] | undefined> {
+  return file.isCacheClosed ? undefined : file.peek?.()?.stream(range).toArray()
 }

@@ -78,10 +78,10 @@ export class PictureSources {
         use(convertedFile(path, convertedType as string, picture)),
       )
     if (picture.video) {
-      return withConversion(`frame-1 ${time ?? 'early'}`, async (making) => {
+      return withConversion(`frame-2 ${time ?? 'early'}`, async (making) => {
         const frame = { picture, time, target: making.path }
         await videos.writeFrame(type, await rangesOf(file, making), frame, taskOptions(file, making))
-        return 'image/jpeg'
+        return picture.alpha ? 'image/png' : 'image/jpeg'
       })
     }
     if (!conversionOf(type, picture) || (decoderFor(type)?.draw && !wholeAt))

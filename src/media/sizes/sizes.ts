@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import type { Settings } from '../../config/options'
 import type { CachedFile, FileVersion, Producer, Production } from '../../defog/file-cache'
-import { parseGeometry } from '../../protocol/geometry'
+import { parseGeometry, type Size } from '../../protocol/geometry'
 import { ICON_SIZE } from '../../protocol/icon'
 import { nameOf } from '../../protocol/paths'
 import { INFO } from '../../protocol/view-url'
@@ -39,8 +39,9 @@ export interface HostSizeRequest extends SizeRequest {
 const UNDECODABLE = { bytes: new Uint8Array(), note: 'null' }
 const ICON: Picture = { ...ICON_SIZE, frames: 1, alpha: false, decodeBytes: 0 }
 
-/** Raise this when the same plan gives another picture. Raise it only for those files, so other stored sizes stay valid. */
-export const sizeRevisionOf = (path: string): number => (/\.svgz?$/i.test(path) ? 5 : 4)
+/** The files whose sizes or `info` changed in a release. Only their stored sizes are made again. */
+const REVISED = /\.(?:svgz?|mp4|m4[va]|mov|qt|3gp?[p2]|webm|mkv)$/i
+export const sizeRevisionOf = (path: string): number => (REVISED.test(path) ? 5 : 4)
 
 /** A size's name in the cache. The name comes from the plan, so requests that give the same picture share one file. */
 const nameOfSize = (file: FileVersion, kind: 'size' | 'icon', plan: Plan): string =>
@@ -102,6 +103,7 @@ export class Sizes {
       return openInfo({ ...this.needs, sources: this.#sources }, file, metadata, signal)
     const [{ type }, picture] = [metadata, shownPicture(metadata, request)]
     try {
+      if (metadata.needsFfmpeg) throw new NoPoster()
       if (picture?.video) await this.needs.videos.findFfmpeg()
       return await this.#open(file, { type, picture }, request, signal)
     } catch (error) {
@@ -127,11 +129,11 @@ export class Sizes {
     const { renderer, settings } = this.needs
     const analysis = picture && (await this.#analyze(file, type, picture, request, signal))
     if (analysis) {
-      const mark = request.mark && watermarkOf(request.mark, await this.#metadataOf(request.mark, signal))
+      const mark = request.mark && (await this.watermarkImageOf(request.mark, signal))
       const plan = planFor(type, analysis, request, settings.limits, mark)
       const page = { file, type, picture: analysis.page ?? analysis.picture, page: plan.page ?? 1, time: plan.time }
       const cached = await this.#derive(page, nameOfSize(file, 'size', plan), signal, (production) =>
-        this.#withWatermark(request.mark, plan, production.signal, (markPath) =>
+        this.withWatermarkAt(request.mark, plan.edits?.watermark, production.signal, (markPath) =>
           this.#make(page, plan, markPath, production),
         ),
       )
@@ -192,14 +194,17 @@ export class Sizes {
     )
   }
 
-  /** Calls `use` with the path of the plan's watermark. The watermark is resized and cached like any other size. */
-  async #withWatermark<T>(
+  async watermarkImageOf(mark: FileVersion, signal: AbortSignal | undefined): Promise<WatermarkImage> {
+    return watermarkOf(mark, await this.#metadataOf(mark, signal))
+  }
+
+  /** Calls `use` with the path of the watermark at this size. It is resized and cached like any other size. */
+  async withWatermarkAt<T>(
     mark: FileVersion | undefined,
-    plan: Plan,
+    place: Size | undefined,
     signal: AbortSignal,
     use: (path?: string) => Promise<T>,
   ): Promise<T> {
-    const place = plan.edits?.watermark
     if (!mark || !place) return use()
     const transform = { geometry: `${place.width}x${place.height}!`, format: 'png' } as const
     const { cached, isIcon } = await this.open(mark, { transform, accepted: [] }, signal)

@@ -11,7 +11,7 @@ import { inBlocks, type Ranges } from '../ranges'
 const BLOCK_BYTES = 1 << 20
 const KEPT_BLOCKS = 8
 const CHUNK_BYTES = 64 << 10
-/** The most that one task may read. It is enough for a film's index, and for some seconds of a camera's best quality. */
+/** The most that a poster or a probe may read. It is enough for a film's index, and for some seconds of a camera's best quality. */
 const MAX_BYTES = 256 << 20
 const MAX_CONNECTIONS = 8
 
@@ -25,10 +25,14 @@ const tooMuch = (): AttacheError =>
  * Lets another process seek in a file that is in a store. While `use` runs, the file is served at a secret loopback URL, so
  * the renderer and ffmpeg need no key to the store. If a read fails, that error is thrown, whatever `use` returned.
  */
-export async function withRangeServer<T>(file: Ranges, use: (url: string) => Promise<T>): Promise<T> {
+export async function withRangeServer<T>(
+  file: Ranges,
+  use: (url: string) => Promise<T>,
+  maxBytes = MAX_BYTES,
+): Promise<T> {
   const secret = `/${randomBytes(24).toString('hex')}`
   let failure: unknown
-  let left = MAX_BYTES
+  let left = maxBytes
   async function read(start: number, length: number): Promise<Buffer> {
     try {
       left -= length

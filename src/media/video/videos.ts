@@ -1,13 +1,11 @@
-import { constants } from 'node:fs'
-import { access, stat } from 'node:fs/promises'
-import { delimiter, isAbsolute, join, resolve } from 'node:path'
 import type { Settings } from '../../config/options'
 import type { Renderer, RunOptions } from '../../render/renderer'
 import type { FrameRequest } from '../../render/video/frame'
-import type { MediaInput } from '../../render/video/input'
+import { type MediaInput, needsFfmpeg } from '../../render/video/input'
 import type { MediaMetadata } from '../../render/video/probe'
 import { Pool } from '../../util/pool'
 import type { Ranges } from '../ranges'
+import { findProgram } from './find-program'
 import { withRangeServer } from './range-server'
 
 /** This machine cannot make the poster, though the video may be valid. The icon that is sent instead must not be cached. */
@@ -15,18 +13,6 @@ export class NoPoster extends Error {}
 
 /** Limits the range servers, since each one holds a port and a few megabytes. */
 const RANGE_SERVERS = { size: 8, waiting: 4096 }
-
-const isProgram = (path: string): Promise<boolean> =>
-  access(path, constants.X_OK)
-    .then(async () => (await stat(path)).isFile())
-    .catch(() => false)
-
-/** The paths at which a program may be. A bare name is looked for in the `PATH`, but never in the working folder. */
-function placesOf(program: string): string[] {
-  const folders = (process.env.PATH ?? '').split(delimiter).filter(isAbsolute)
-  const places = /[\\/]/.test(program) ? [resolve(program)] : folders.map((folder) => join(folder, program))
-  return process.platform === 'win32' ? places.flatMap((place) => [`${place}.exe`, place]) : places
-}
 
 /** Reads the metadata and frames of video and audio files through a renderer, from this disk or from a store. */
 export class Videos {
@@ -48,14 +34,19 @@ export class Videos {
     })
   }
 
-  probe(type: string, file: Ranges, options: RunOptions): Promise<MediaMetadata> {
-    return this.#withInput(type, file, options, (input) => this.renderer.run({ kind: 'probeMedia', input }, options))
+  /** Throws `NoPoster` if the type needs ffmpeg, and that is missing. */
+  async probe(type: string, file: Ranges, options: RunOptions): Promise<MediaMetadata> {
+    const ffmpeg = needsFfmpeg(type) && (await this.findFfmpeg())
+    return this.#withInput(type, file, options, (input) =>
+      this.renderer.run(ffmpeg ? { kind: 'probeWithFfmpeg', ffmpeg, input } : { kind: 'probeMedia', input }, options),
+    )
   }
 
-  /** The path of ffmpeg. Throws `NoPoster` if it is missing. The search runs each time, so an install needs no restart. */
+  /** The path of ffmpeg. Throws `NoPoster` if it is missing. */
   async findFfmpeg(): Promise<string> {
     const { ffmpegPath } = this.settings
-    for (const place of placesOf(ffmpegPath)) if (await isProgram(place)) return place
+    const found = await findProgram(ffmpegPath)
+    if (found) return found
     throw this.#noPoster(
       `${ffmpegPath} was not found, so the sizes of videos are icons. For posters, install ffmpeg, or set ffmpegPath (FFMPEG_PATH).`,
     )

@@ -12,6 +12,8 @@ export function keepProgramIn(memory: Int32Array): void {
   shared = memory
 }
 
+export const isRendererProcess = (): boolean => shared !== undefined
+
 export const currentProgram = (): number => (shared ? Atomics.load(shared, 0) : 0)
 
 /** Tells the watchdog and the host that a program has started. A `pid` of 0 says that it has ended. */

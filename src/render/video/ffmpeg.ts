@@ -1,59 +1,108 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { availableParallelism } from 'node:os'
 import { dirname } from 'node:path'
+import type { Writable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
 import { AttacheError } from '../../protocol/errors'
 import { watchProgram } from '../process/program'
 
 /** ffmpeg gets only the variables that it needs to find its libraries. In particular, it gets no proxy settings. */
 const INHERITED = /^(?:PATH|SystemRoot|(?:DY)?LD_LIBRARY_PATH)$/i
-const KEPT_ERROR_TEXT = 2000
+const MAX_LOG_LENGTH = 256 << 10
 
 /** ffmpeg's messages for errors that are caused by ffmpeg or the machine, and not by the file. */
 const OUR_FAULT =
-  /Unrecognized option|Option .*not found|Protocol not found|Unknown (?:input format|encoder)|No such file|Permission denied|Connection|Cannot allocate|Too many open|temporarily unavailable|Stream ends prematurely/i
-const LACKS = /Decoder \(codec (?!none)\w+\) not found|no decoder found for: (?!none)\w+|No such filter: '\w+'/i
+  /Unrecognized option|Option .*not found|Protocol not found|Unknown input format|No such file|Permission denied|Connection|Cannot allocate|Too many open|temporarily unavailable|Stream ends prematurely|No space left/i
+const LACKS =
+  /Decoder \(codec (?!none)\w+\) not found|no decoder found for: (?!none)\w+|No such filter: '\w+'|Unknown (?:en|de)coder '[\w-]+'/i
 
-/** This build of ffmpeg lacks a decoder or a filter. Another build may have it. */
+/** This build of ffmpeg lacks a codec or a filter. Another build may have it. */
 export class FfmpegLacks extends Error {}
 
-/** Runs ffmpeg for a result of exactly `length` bytes, and kills it at `deadline`, a time of `performance.now()`. */
-export async function runFfmpeg(program: string, args: string[], length: number, deadline: number): Promise<Buffer> {
+/** ffmpeg works, and could do nothing with this file. */
+export class NoFrame extends Error {}
+
+export interface FfmpegRun {
+  program: string
+  args: string[]
+  /** When to kill it, as a time of `performance.now()`. */
+  deadline: number
+  /** With `info`, the log describes ffmpeg and the input. */
+  level?: 'error' | 'info'
+  onOutput?(chunk: Buffer): void
+  /** What ffmpeg reads from `pipe:0`, and from `pipe:3`. */
+  feeds?: { 0?: AsyncIterable<Uint8Array> | undefined; 3?: Iterable<Uint8Array> | undefined }
+}
+
+export interface Ended {
+  code: number | null
+  log: string
+  /** The error for a run that did not give what was wanted. It tells the file's fault from ours. */
+  failure(): Error
+}
+
+const failed = (cause: unknown): AttacheError =>
+  new AttacheError('busy', 'ffmpeg failed. The log has the cause.', { cause })
+
+function failureOf(code: number | null, signal: string | null, log: string): Error {
+  const lack = LACKS.exec(log)
+  if (lack) return new FfmpegLacks(lack[0])
+  // Exit codes 126 and 127 mean that ffmpeg could not start, and 255 that it got a signal.
+  if (signal || [126, 127, 255].includes(code ?? 0) || (code !== 0 && !log) || OUR_FAULT.test(log)) {
+    return failed(`It ended with ${signal ?? code}. ${log.slice(-2000)}`)
+  }
+  return new NoFrame(`ffmpeg found no frame. ${log.split('\n').at(-1)?.slice(0, 200)}`.trim())
+}
+
+export async function runFfmpeg({
+  program,
+  args,
+  deadline,
+  level = 'error',
+  onOutput,
+  feeds = {},
+}: FfmpegRun): Promise<Ended> {
   const ms = Math.max(1, Math.ceil(deadline - performance.now()))
-  // With `-timelimit`, the kernel ends ffmpeg even if the host and the renderer are both killed.
-  const always = ['-nostdin', '-hide_banner', '-loglevel', 'error', '-timelimit', String(Math.ceil(ms / 1000) + 1)]
+  // With `-timelimit`, the kernel ends ffmpeg even if the host and the renderer are both killed. It counts the time of all cores.
+  const cpuSeconds = (Math.ceil(ms / 1000) + 1) * availableParallelism()
+  const always = ['-nostdin', '-nostats', '-loglevel', level, '-timelimit', String(cpuSeconds)]
   const child = spawn(program, [...always, ...args], {
     cwd: dirname(program),
     env: Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))),
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: [feeds[0] ? 'pipe' : 'ignore', 'pipe', 'pipe', feeds[3] ? 'pipe' : 'ignore'],
     windowsHide: true,
   })
   watchProgram(child.pid ?? 0)
   child.on('exit', () => watchProgram(0))
   const timer = setTimeout(() => child.kill('SIGKILL'), ms)
 
-  const output = Buffer.allocUnsafe(length)
-  let [filled, errorText] = [0, '']
-  child.stdout?.on('data', (chunk: Buffer) => {
-    filled += chunk.copy(output, filled)
+  let log = ''
+  child.stdout?.on('data', (chunk: Buffer) => onOutput?.(chunk))
+  child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+    log = (log + text).slice(-MAX_LOG_LENGTH)
   })
-  child.stderr?.on('data', (chunk) => {
-    errorText = (errorText + chunk).slice(-KEPT_ERROR_TEXT)
-  })
-  const failed = (cause: unknown): AttacheError =>
-    new AttacheError('busy', 'ffmpeg failed. The log has the cause.', { cause })
+  let feedFailure: unknown
+  async function* watched(feed: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    try {
+      for await (const chunk of feed) yield chunk
+    } catch (error) {
+      feedFailure = error
+    }
+  }
+  for (const number of [0, 3] as const) {
+    const feed = feeds[number]
+    // ffmpeg may stop reading early, so a failed write is normal.
+    if (feed) pipeline(watched(feed), child.stdio[number] as Writable).catch(() => {})
+  }
   const [code, signal] = await once(child, 'close')
     .catch((cause: unknown) => Promise.reject(failed(cause)))
     .finally(() => clearTimeout(timer))
 
   if (child.killed) throw new Error('timeout')
-  if (code === 0 && filled === length) return output
-  const lack = LACKS.exec(errorText)
-  if (lack) throw new FfmpegLacks(lack[0])
-  // Remove the input's address from the message, since it holds a secret or a local path.
-  const reason = errorText.replaceAll(args[args.indexOf('-i') + 1] as string, 'the input').trim()
-  // Exit codes 126 and 127 mean that ffmpeg could not start, and 255 that it got a signal.
-  if (signal || [126, 127, 255].includes(code) || (code !== 0 && !reason) || OUR_FAULT.test(reason)) {
-    throw failed(`It ended with ${signal ?? code}. ${reason}`)
-  }
-  throw new Error(`ffmpeg found no frame. ${reason.split('\n').at(-1)}`)
+  if (feedFailure) throw feedFailure
+  // Remove the input's address from the log, since it holds a secret or a local path.
+  if (args.includes('-i')) log = log.replaceAll(args[args.indexOf('-i') + 1] as string, 'the input').trim()
+  // At the level `info`, indented lines quote the file's own texts, which must not pass for an error of ours.
+  return { code, log, failure: () => failureOf(code, signal, log.replace(/^ .*\n/gm, '')) }
 }

@@ -2,8 +2,10 @@ import { writeFile } from 'node:fs/promises'
 import { FINE_JPEG } from '../encoders'
 import type { Picture } from '../picture'
 import { openPixels } from '../pixels'
-import { FfmpegLacks, runFfmpeg } from './ffmpeg'
-import { DEMUXERS, type MediaInput } from './input'
+import { decoderOptions, deinterlacing, hasAlpha, toRgb } from './colour'
+import { FfmpegLacks, NoFrame, runFfmpeg } from './ffmpeg'
+import { fromTheStart, inputArguments, type MediaInput } from './input'
+import { chosenVideo, streamsOf, type VideoStream } from './streams'
 
 export interface FrameRequest {
   /** The path of the ffmpeg program. */
@@ -12,9 +14,11 @@ export interface FrameRequest {
   picture: Picture
   /** The time of the frame, in seconds. By default, an early frame that is not blank is chosen. */
   time?: number
-  /** Where to write the frame, as a JPEG. */
+  /** Where to write the frame: as a PNG if the picture has transparency, and otherwise as a JPEG. */
   target: string
 }
+
+type Source = FrameRequest & { stream: VideoStream; deadline: number }
 
 /** The seconds at which to look for a poster. In a short video, the fractions of its length in `SHARES` are used. */
 const EARLY = [0, 1, 2, 5, 10]
@@ -22,86 +26,120 @@ const SHARES = [0, 0.25, 0.5, 0.75, 0.95]
 const LATEST_EARLY = 10
 /** A frame is blank if the standard deviation of every channel, out of 255, is below this. */
 const BLANK_BELOW = 10
+/** After a blank start, the video is taken to be fading in for as long as its contrast grows by this factor. */
+const STILL_FADING = 1.05
 const SAMPLED_PIXELS = 20_000
-const MAX_DECODED_PIXELS = 8192 * 8192
+/** If a seek lands after the wanted frame, the next try seeks this many seconds earlier. */
+const SEEK_BACK = 15
 
-/** A filter that picks the frame that is on screen at the requested time. Past the end, it picks the last frame. */
+/** Picks the frame that is on screen at time 0. Past the end, it picks the last frame. */
 const FRAME_ON_SCREEN = 'tpad=stop_mode=clone:stop=-1,fps=fps=1:start_time=0:round=up'
-/** A filter that maps HDR to SDR. HDR's reference white is 203 nits, and brighter light is compressed. */
-const TO_SDR =
-  'zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,tonemap=mobius:param=0.7:desat=0,zscale=t=iec61966-2-1,format=gbrp'
+/** Drops the frames after time 0, so that a seek which has landed too late gives no frame at all. */
+const NOT_LATER = 'trim=end=0.001'
 
-function inputArguments(input: MediaInput, time: number): string[] {
-  const demuxer = DEMUXERS[input.type] as string
-  const [protocols, address] = 'url' in input ? ['http,tcp', input.url] : ['file', `file:${input.path}`]
-  return [
-    ...['-f', demuxer, '-format_whitelist', demuxer, '-protocol_whitelist', protocols],
-    ...(demuxer === 'mov' ? ['-enable_drefs', '0'] : []),
-    // Without `ignidx`, ffmpeg visits every fragment of a fragmented MP4 before it decodes the first.
-    ...(demuxer === 'mov' && time <= LATEST_EARLY ? ['-fflags', '+ignidx'] : []),
-    ...['-threads', '1', '-max_pixels', String(MAX_DECODED_PIXELS)],
-    ...(time ? ['-noaccurate_seek', '-ss', time.toFixed(4)] : []),
-    ...['-i', address],
+const channelsOf = (stream: VideoStream): 3 | 4 => (hasAlpha(stream) ? 4 : 3)
+
+/** Seeks to `from`, or with 0 starts at the beginning, and decodes up to `time`. */
+async function decodeFrom(source: Source, from: number, time: number): Promise<Buffer> {
+  const { ffmpeg: program, input, picture, stream, deadline } = source
+  const seeking = [
+    ...(time <= LATEST_EARLY ? fromTheStart(input) : []),
+    ...(from ? ['-noaccurate_seek', '-ss', from.toFixed(4)] : []),
   ]
-}
-
-async function frameAt({ ffmpeg, input, picture }: FrameRequest, time: number, deadline: number): Promise<Buffer> {
-  const { width, height, video } = picture
-  const run = (...colour: string[]): Promise<Buffer> => {
-    const scale = `scale=${width}:${height}:flags=bicubic+accurate_rnd+full_chroma_int`
-    const filters = [FRAME_ON_SCREEN, ...colour, scale].join(',')
-    const output = ['-map', '0:V:0', '-filter_threads', '1', '-vf', filters, '-frames:v', '1', '-threads', '1']
-    const args = [...inputArguments(input, time), ...output, '-pix_fmt', 'rgb24', '-f', 'rawvideo', 'pipe:1']
-    return runFfmpeg(ffmpeg, args, width * height * 3, deadline)
+  const shift = `setpts=PTS-${(time - from).toFixed(4)}/TB`
+  const filters = [
+    ...deinterlacing(stream),
+    shift,
+    ...(from ? [NOT_LATER] : []),
+    FRAME_ON_SCREEN,
+    ...toRgb(stream, picture),
+  ]
+  const output = [
+    '-map',
+    `0:${stream.index}`,
+    '-filter_threads',
+    '1',
+    '-vf',
+    filters.join(','),
+    '-frames:v',
+    '1',
+    '-threads',
+    '1',
+  ]
+  const format = ['-pix_fmt', hasAlpha(stream) ? 'rgba' : 'rgb24', '-f', 'rawvideo', 'pipe:1']
+  const pixels = Buffer.allocUnsafe(picture.width * picture.height * channelsOf(stream))
+  const args = [
+    ...inputArguments(input, ['-threads', '1', ...decoderOptions(stream), ...seeking]),
+    ...output,
+    ...format,
+  ]
+  let filled = 0
+  const onOutput = (chunk: Buffer): void => {
+    filled += chunk.copy(pixels, filled)
   }
-  if (!video?.hdr) return run()
-  // The HDR filter fails if ffmpeg has no zscale, or if the file lacks colour tags. A pale poster is better than none.
-  return run(TO_SDR).catch((error: unknown) =>
-    foundNoFrame(error) || error instanceof FfmpegLacks ? run() : Promise.reject(error),
-  )
+  const { code, failure } = await runFfmpeg({ program, args, deadline, onOutput })
+  if (code !== 0 || filled !== pixels.length) throw failure()
+  return pixels
 }
 
-const foundNoFrame = (error: unknown): boolean => (error as Error).message.startsWith('ffmpeg found no frame')
+/** A seek lands too late in a file that starts between keyframes, and in one with no index. */
+async function frameAt(source: Source, time: number): Promise<Buffer> {
+  for (const from of [time, time - SEEK_BACK].filter((each) => each > 0)) {
+    const pixels = await decodeFrom(source, from, time).catch(ifNoFrame)
+    if (pixels) return pixels
+  }
+  return decodeFrom(source, 0, time)
+}
 
-function contrastOf(rgb: Buffer): number {
+function ifNoFrame(error: unknown): undefined {
+  if (!(error instanceof NoFrame)) throw error
+}
+
+function contrastOf(pixels: Buffer, channels: number): number {
   // An odd step, so that the samples do not line up in columns.
-  const step = 3 * (Math.floor(rgb.length / 3 / SAMPLED_PIXELS) | 1)
-  const deviations = [0, 1, 2].map((channel) => {
+  const step = channels * (Math.floor(pixels.length / channels / SAMPLED_PIXELS) | 1)
+  const deviations = Array.from({ length: channels }, (_, channel) => {
     let [count, sum, squares] = [0, 0, 0]
-    for (let at = channel; at < rgb.length; at += step, count++) {
-      sum += rgb[at] as number
-      squares += (rgb[at] as number) ** 2
+    for (let at = channel; at < pixels.length; at += step, count++) {
+      sum += pixels[at] as number
+      squares += (pixels[at] as number) ** 2
     }
     return Math.sqrt(Math.max(0, squares / count - (sum / count) ** 2))
   })
   return Math.max(...deviations)
 }
 
-/** The first early frame that is not blank, or else the least blank. */
-async function earlyFrame(request: FrameRequest, deadline: number): Promise<Buffer> {
-  const seconds = (request.picture.video?.durationMs ?? Infinity) / 1000
-  let best: { rgb: Buffer; contrast: number } | undefined
+/** The first frame, unless that is blank. Then it is the first early frame after the fade, or else the least blank. */
+async function earlyFrame(source: Source): Promise<Buffer> {
+  const seconds = (source.picture.video?.durationMs ?? Infinity) / 1000
+  let best: { pixels: Buffer; contrast: number } | undefined
   for (const time of seconds < LATEST_EARLY ? SHARES.map((share) => share * seconds) : EARLY) {
     // A file that is cut short still has the frames before the cut.
-    const rgb = await frameAt(request, time, deadline).catch((error: unknown) =>
-      best && foundNoFrame(error) ? undefined : Promise.reject(error),
+    const pixels = await frameAt(source, time).catch((error: unknown) =>
+      best ? ifNoFrame(error) : Promise.reject(error),
     )
-    if (!rgb) break
-    const contrast = contrastOf(rgb)
-    if (!best || contrast > best.contrast) best = { rgb, contrast }
-    if (contrast >= BLANK_BELOW) break
+    if (!pixels) break
+    const contrast = contrastOf(pixels, channelsOf(source.stream))
+    if (best && best.contrast >= BLANK_BELOW && contrast < best.contrast * STILL_FADING) break
+    if (!best || contrast > best.contrast) best = { pixels, contrast }
+    if (time === 0 && contrast >= BLANK_BELOW) break
   }
-  return best?.rgb as Buffer
+  return best?.pixels as Buffer
 }
 
 /** Writes one frame of a video. If this build of ffmpeg cannot decode the video, `lacks` says what is missing. */
 export async function writeFrame(request: FrameRequest, seconds: number): Promise<{ lacks?: string }> {
-  const { picture, time, target } = request
+  const { ffmpeg, input, picture, time, target } = request
   const deadline = performance.now() + seconds * 1000
   try {
-    const data = await (time === undefined ? earlyFrame(request, deadline) : frameAt(request, time, deadline))
-    const image = await openPixels({ data, width: picture.width, height: picture.height, channels: 3 })
-    await writeFile(target, await image.jpeg(FINE_JPEG).toBuffer())
+    const stream = chosenVideo(await streamsOf(ffmpeg, input, deadline), picture)
+    const source = { ...request, stream, deadline }
+    const data = await (time === undefined ? earlyFrame(source) : frameAt(source, time))
+    const image = await openPixels({ data, width: picture.width, height: picture.height, channels: channelsOf(stream) })
+    const encoded = picture.alpha
+      ? image.png({ compressionLevel: 1 })
+      : image.flatten({ background: 'white' }).jpeg(FINE_JPEG)
+    await writeFile(target, await encoded.toBuffer())
     return {}
   } catch (error) {
     if (error instanceof FfmpegLacks) return { lacks: error.message }

@@ -6,7 +6,8 @@ import { requireAsset } from '../../assets'
 import { AttacheError } from '../../protocol/errors'
 import { lazily } from '../libraries'
 import type { Picture } from '../picture'
-import { isVideo, type MediaInput } from './input'
+import { demuxerOf, isVideo, type MediaInput } from './input'
+import { movieSeconds } from './movie-length'
 
 export interface MediaMetadata {
   /** Set only for a video. */
@@ -34,21 +35,68 @@ async function readPart(input: MediaInput, start: number, end: number): Promise<
   }
 }
 
-async function pictureOf(track: Mediabunny.InputVideoTrack, durationMs: number | undefined): Promise<Picture> {
+/** ffmpeg's names for the codecs that mediabunny names otherwise, or knows only by the container's id. */
+const CODECS: [RegExp, string][] = [
+  [/^avc$/, 'h264'],
+  [/^mp4v$|^V_MPEG4\/ISO\/(?:ASP|SP|AP)$/, 'mpeg4'],
+  [/^[sh]263$/, 'h263'],
+  [/^jpeg$|^mjp[ab]$|^V_MJPEG$/, 'mjpeg'],
+  [/^ap(?:c[hnso]|4[hx])$|^V_PRORES$/, 'prores'],
+  [/^rle $/, 'qtrle'],
+  [/^png $/, 'png'],
+  [/^V_MPEG2$/, 'mpeg2video'],
+  [/^V_THEORA$/, 'theora'],
+]
+/** An edit list that hides less than this only makes up for an encoder's delay. */
+const TRIMMED_SECONDS = 0.25
+
+async function codecOf(track: Mediabunny.InputVideoTrack): Promise<string> {
+  const known = await track.getCodec()
+  const name = known ?? String(await track.getInternalCodecId())
+  return CODECS.find(([pattern]) => pattern.test(name))?.[1] ?? known ?? 'unknown'
+}
+
+/** The track that a player shows. A track of one frame is a cover, unless there is no other. */
+async function mainTrack(tracks: Mediabunny.InputVideoTrack[]): Promise<Mediabunny.InputVideoTrack | undefined> {
+  if (tracks.length < 2) return tracks[0]
+  const rankOf = async (track: Mediabunny.InputVideoTrack): Promise<number> =>
+    ((await track.computePacketStats(2)).packetCount > 1 ? 2 : 0) + ((await track.getDisposition()).default ? 1 : 0)
+  const ranks = await Promise.all(tracks.map((track) => rankOf(track).catch(() => 0)))
+  return tracks[ranks.indexOf(Math.max(...ranks))]
+}
+
+async function pictureOf(
+  track: Mediabunny.InputVideoTrack,
+  known: Omit<NonNullable<Picture['video']>, 'hdr'>,
+): Promise<Picture> {
   const [width, height] = [Math.round(await track.getDisplayWidth()), Math.round(await track.getDisplayHeight())]
   if (![width, height].every((side) => side > 0 && side < 2 ** 31)) throw new Error('The video has no size.')
   const transfer = await track.getColorSpace().then(
     (space) => String(space.transfer),
     () => '',
   )
-  const video = { durationMs, hdr: transfer === 'pq' || transfer === 'hlg' }
-  return { width, height, frames: 1, alpha: false, decodeBytes: 0, video }
+  const codec = await codecOf(track)
+  const alpha = codec === 'qtrle' || codec === 'png' || (await track.canBeTransparent().catch(() => false))
+  const startsEarly = (await track.getFirstTimestamp().catch(() => 0)) < -TRIMMED_SECONDS
+  const video = {
+    ...known,
+    codec,
+    hdr: transfer === 'pq' || transfer === 'hlg',
+    isTrimmed: known.isTrimmed || startsEarly,
+  }
+  return { width, height, frames: 1, alpha, decodeBytes: 0, video }
 }
 
-async function durationOf(file: Mediabunny.Input): Promise<number | undefined> {
-  const seconds = (await file.getDurationFromMetadata()) || (await file.computeDuration())
-  const ms = Math.round(seconds * 1000)
-  return ms > 0 && Number.isSafeInteger(ms) ? ms : undefined
+async function durationOf(
+  file: Mediabunny.Input,
+  input: MediaInput,
+): Promise<{ durationMs?: number; isTrimmed?: boolean }> {
+  const whole = (await file.getDurationFromMetadata()) || (await file.computeDuration())
+  const isMp4 = demuxerOf(input.type) === 'mov' || input.type === 'audio/mp4'
+  const played = (isMp4 && (await movieSeconds(input.size, (start, end) => readPart(input, start, end)))) || whole
+  const isTrimmed = played < whole - TRIMMED_SECONDS
+  const ms = Math.round((isTrimmed ? played : whole) * 1000)
+  return { durationMs: ms > 0 && Number.isSafeInteger(ms) ? ms : undefined, isTrimmed }
 }
 
 /** Reads the duration, and a video's upright size, from the file's index. It decodes nothing, and needs no ffmpeg. */
@@ -71,9 +119,14 @@ export async function probeMedia(input: MediaInput): Promise<MediaMetadata> {
   })
   const file = new Input({ source, formats: [MP4, QTFF, WEBM, MATROSKA, WAVE, OGG, FLAC, MP3, ADTS] })
   try {
-    const [track] = await file.getVideoTracks()
-    const durationMs = await durationOf(file).catch(() => undefined)
-    const picture = track && isVideo(input.type) ? await pictureOf(track, durationMs) : undefined
+    const tracks = await file.getVideoTracks()
+    const track = isVideo(input.type) ? await mainTrack(tracks) : undefined
+    const { durationMs, isTrimmed } = await durationOf(file, input).catch((error: unknown) => {
+      if (error instanceof AttacheError) ourFailure ??= error
+      return { durationMs: undefined, isTrimmed: false }
+    })
+    const stream = track && (demuxerOf(input.type) === 'mov' ? { id: track.id } : { place: tracks.indexOf(track) })
+    const picture = track && (await pictureOf(track, { durationMs, isTrimmed, stream }))
     if (ourFailure) throw ourFailure
     return { picture, durationMs }
   } catch (cause) {

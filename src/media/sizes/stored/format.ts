@@ -3,12 +3,14 @@ import { hash } from 'node:crypto'
 import type { FileVersion } from '../../../defog/file-cache'
 import { variantOf } from '../../../protocol/transform'
 import type { PixelLimits } from '../../../render/plan'
-import { INFO_NAME } from '../../describe/info'
 import { type HostSizeRequest, sizeRevisionOf } from '../sizes'
 
 /** A size with more bytes than this is served, but not written to the store. */
 export const MAX_SIZE_BYTES = 8 << 20
 export const MAX_HEADER_BYTES = 4096
+
+/** Every released stamp holds this text. */
+const STAMP_LABEL = 'info-1 facts-6'
 
 export interface StoredSize {
   stamp: string
@@ -31,7 +33,7 @@ export function nameOf({ transform, accepted, noPosters = false }: HostSizeReque
  * stamp matches. The stamp is not part of the name, so a new size overwrites an outdated one.
  */
 export function stampOf(file: FileVersion, name: string, { mark }: HostSizeRequest): string {
-  const revision = [sizeRevisionOf(file.path), INFO_NAME]
+  const revision = [sizeRevisionOf(file.path), STAMP_LABEL]
   return digestOf([file.path, file.version, name, mark?.version, revision])
 }
 

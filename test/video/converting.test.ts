@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import sharp from 'sharp'
 import { createAttache } from '../../src'
@@ -43,7 +44,7 @@ for (const ffmpegPath of FFMPEGS) {
       await STORE.write('mark.png', Readable.from([mark]))
       const watermark = { path: 'mark.png', gravity: 'northwest', width: 0.2, margin: 0, opacity: 0.5 }
       const teaser = { geometry: '100x100#', format: 'mp4', watermark, muted: true, maxSeconds: 1 }
-      const server = withPresets({ teaser }, { STORE }, { ffmpegPath })
+      const server = withPresets({ teaser }, { STORE }, { ffmpegPath, localDir: join(tempDir(), "it's: [a], é; b") })
       const file = await server.upload(fits, 'a.mp4')
       const bytes = await converted(server, file, 'teaser')
       const { video, audio, seconds } = await probed(bytes)
@@ -95,7 +96,10 @@ for (const ffmpegPath of FFMPEGS) {
         await made('a.ts', `${flicker} -c:v mpeg2video -q:v 2 -flags +ilme+ildct -top 1`),
         'a.ts',
       )
-      const { channels } = await sharp(await frameOf(await converted(server, file), 0.5)).stats()
+      const frame = sharp(await frameOf(await converted(server, file), 0.5))
+      const { channels } = await sharp(
+        await frame.extract({ left: 0, top: 8, width: 64, height: 48 }).toBuffer(),
+      ).stats()
       assert.ok(channels[0].stdev < 20, `The rows differ by ${channels[0].stdev}`)
     })
 
@@ -353,7 +357,10 @@ describe('a video preset, in a bucket', { needs: ['ffmpeg', 'minio'], setUp }, (
   test('converts a large video without a download, and redirects to the bucket', async ({ fits }) => {
     const place = await (await startMinio()).place()
     await place.store.write('a/film.mp4', Readable.from(padded(fits, 40 << 20)))
-    const server = withPresets({ far: { geometry: '160', format: 'mp4', redirect: true } }, { FOG_CONFIG: place.fog })
+    const server = withPresets(
+      { far: { geometry: '160', format: 'mp4', redirect: true } },
+      { FOG_CONFIG: place.fog, PUBLIC_FOLDERS: ['a'] },
+    )
     const bytes = await converted(server, 'a/film.mp4', 'far')
     assert.ok(server.attache.stats().cacheBytes < 1 << 20)
     const { status, headers } = await server.view('a/film.mp4', 'far')

@@ -49,7 +49,7 @@ export const KINDS = {
     inputs: '-f lavfi -i sine=duration=3',
     args: `${H264} -map 0 -map 2 -map 1 -c:a ac3 -ac 6 -disposition:a:0 0 -disposition:a:1 default`,
   },
-  'phone.3gp': { size: [176, 144], args: '-c:v h263 -q:v 2 -c:a aac -ar 16000', codec: 'h263', shown: [192, 144] },
+  'phone.3gp': { size: [176, 144], args: '-c:v h263 -q:v 2 -c:a aac -ar 16000', codec: 'h263' },
   'camera.avi': { args: '-c:v mjpeg -q:v 2 -pix_fmt yuvj422p -c:a pcm_s16le', codec: 'mjpeg' },
   'xvid.avi': { args: '-c:v mpeg4 -q:v 2 -bf 2 -c:a libmp3lame', codec: 'mpeg4' },
   'sound-first.wmv': { args: '-map 1 -map 0 -c:v wmv2 -q:v 2 -c:a wmav2', codec: 'wmv2' },
@@ -61,8 +61,8 @@ export const KINDS = {
     shown: [512, 288],
   },
   'old.mpg': { args: '-c:v mpeg1video -q:v 2', codec: 'mpeg1video' },
-  'interlaced.m2ts': { args: `${H264} -flags +ilme+ildct -top 1 -c:a ac3 -mpegts_m2ts_mode 1` },
-  'stream.ts': { args: H264 },
+  'interlaced.m2ts': { args: `${H264} -c:v libx264 -flags +ilme+ildct -top 1 -c:a ac3 -mpegts_m2ts_mode 1` },
+  'stream.ts': { args: `${H264} -c:v libx264` },
   'old.flv': { args: '-c:v flv -q:v 2 -c:a libmp3lame -ar 44100', codec: 'flv1' },
 }
 

@@ -47,6 +47,13 @@ export const hasReservedTags = ({ colour }: VideoStream): boolean => Object.valu
 const matrixOf = ({ colour, height, codec }: VideoStream): string =>
   MATRICES[colour.matrix] ?? (height >= 720 && codec !== 'mjpeg' ? 'bt709' : 'smpte170m')
 
+/** Browsers differ on the colours of an untagged video. This filter tags a copied H.264 stream as it would be converted. */
+export function taggingOfCopy(stream: VideoStream): string[] {
+  if (stream.colour.matrix !== 'unknown') return []
+  const matrix = matrixOf(stream) === 'bt709' ? 1 : 6
+  return [`h264_metadata=colour_primaries=1:transfer_characteristics=1:matrix_coefficients=${matrix}`]
+}
+
 /** The input's options that the stream needs to be decoded rightly. */
 export function decoderOptions(stream: VideoStream): string[] {
   const { codec, index, colour } = stream

@@ -2,7 +2,6 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { availableParallelism } from 'node:os'
 import { dirname } from 'node:path'
-import type { Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { AttacheError } from '../../protocol/errors'
 import { watchProgram } from '../process/program'
@@ -31,8 +30,8 @@ export interface FfmpegRun {
   /** With `info`, the log describes ffmpeg and the input. */
   level?: 'error' | 'info'
   onOutput?(chunk: Buffer): void
-  /** What ffmpeg reads from `pipe:0`, and from `pipe:3`. */
-  feeds?: { 0?: AsyncIterable<Uint8Array> | undefined; 3?: Iterable<Uint8Array> | undefined }
+  /** What ffmpeg reads from `pipe:0`. */
+  feed?: AsyncIterable<Uint8Array>
 }
 
 export interface Ended {
@@ -61,7 +60,7 @@ export async function runFfmpeg({
   deadline,
   level = 'error',
   onOutput,
-  feeds = {},
+  feed,
 }: FfmpegRun): Promise<Ended> {
   const ms = Math.max(1, Math.ceil(deadline - performance.now()))
   // With `-timelimit`, the kernel ends ffmpeg even if the host and the renderer are both killed. It counts the time of all cores.
@@ -70,7 +69,7 @@ export async function runFfmpeg({
   const child = spawn(program, [...always, ...args], {
     cwd: dirname(program),
     env: Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))),
-    stdio: [feeds[0] ? 'pipe' : 'ignore', 'pipe', 'pipe', feeds[3] ? 'pipe' : 'ignore'],
+    stdio: [feed ? 'pipe' : 'ignore', 'pipe', 'pipe'],
     windowsHide: true,
   })
   watchProgram(child.pid ?? 0)
@@ -83,18 +82,15 @@ export async function runFfmpeg({
     log = (log + text).slice(-MAX_LOG_LENGTH)
   })
   let feedFailure: unknown
-  async function* watched(feed: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async function* watched(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     try {
-      for await (const chunk of feed) yield chunk
+      for await (const chunk of chunks) yield chunk
     } catch (error) {
       feedFailure = error
     }
   }
-  for (const number of [0, 3] as const) {
-    const feed = feeds[number]
-    // ffmpeg may stop reading early, so a failed write is normal.
-    if (feed) pipeline(watched(feed), child.stdio[number] as Writable).catch(() => {})
-  }
+  // ffmpeg may stop reading early, so a failed write is normal.
+  if (feed && child.stdin) pipeline(watched(feed), child.stdin).catch(() => {})
   const [code, signal] = await once(child, 'close')
     .catch((cause: unknown) => Promise.reject(failed(cause)))
     .finally(() => clearTimeout(timer))

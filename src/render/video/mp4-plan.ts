@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os'
 import type { Size } from '../../protocol/geometry'
 import type { VideoSettings } from '../../protocol/video'
 import type { PlacedWatermark } from '../edits/watermark'
-import { deinterlacing, hasAlpha, hasReservedTags, inBt709, isWide, toBt709 } from './colour'
+import { deinterlacing, hasAlpha, hasReservedTags, inBt709, isWide, taggingOfCopy, toBt709 } from './colour'
 import type { AudioStream, VideoStream } from './streams'
 
 /** A result's size and settings, decided from the source's metadata. */
@@ -13,7 +13,8 @@ export interface Mp4Plan extends Size, Omit<VideoSettings, 'preset' | 'redirect'
   /** The colour of transparent parts, as six hex digits. */
   background: string
   isHighEffort: boolean
-  watermark?: PlacedWatermark | undefined
+  /** `png` is the path of the mark at its final size. */
+  watermark?: (PlacedWatermark & { png?: string | undefined }) | undefined
 }
 
 const DEFAULT_QUALITY = 75
@@ -44,7 +45,13 @@ export function videoFits(stream: VideoStream, plan: Mp4Plan): boolean {
   return isPlayable && isPlain && isSameSize && pixelShape === 1 && rotation === undefined && isUnchanged
 }
 
-/** The filters from the scaled picture to the result. The watermark is read from `pipe:3`. */
+/** ffmpeg unescapes a filter's value twice: once as a part of the graph, and once as an option. */
+function asFilterValue(text: string): string {
+  const escaped = (plain: string): string => plain.replace(/[^\w/.-]/gu, '\\$&')
+  return escaped(escaped(text))
+}
+
+/** The filters from the scaled picture to the result. */
 function finishing({ width, height, scaled, watermark }: Mp4Plan): string[] {
   const crop = scaled.width > width || scaled.height > height ? [`crop=${width}:${height}`] : []
   const tags = 'setparams=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv'
@@ -52,7 +59,7 @@ function finishing({ width, height, scaled, watermark }: Mp4Plan): string[] {
   const last = ['setsar=1', tags, 'sidedata=mode=delete']
   if (!watermark) return [...crop, ...last]
   const mark = [
-    "movie='pipe\\:3':f=png_pipe",
+    `movie=${asFilterValue(`file:${watermark.png}`)}:f=png_pipe`,
     'format=rgba',
     `colorchannelmixer=aa=${watermark.opacity}`,
     ...inBt709(watermark, 'yuva420p'),
@@ -88,8 +95,11 @@ function encoding(filters: string[], rate: number, plan: Mp4Plan): string[] {
 
 export function videoArguments(stream: VideoStream, plan: Mp4Plan, { isCopied }: { isCopied: boolean }): string[] {
   const map = ['-map', `0:${stream.index}`]
-  // The units of type 6 are notes, in which some cameras keep their position.
-  if (isCopied) return [...map, '-c:v', 'copy', '-tag:v', 'avc1', '-bsf:v', 'filter_units=remove_types=6']
+  if (isCopied) {
+    // The units of type 6 are notes, in which some cameras keep their position.
+    const changes = ['filter_units=remove_types=6', ...taggingOfCopy(stream)]
+    return [...map, '-c:v', 'copy', '-tag:v', 'avc1', '-bsf:v', changes.join(',')]
+  }
   const rate = rateOf(stream)
   const filters = [
     ...deinterlacing(stream),

@@ -1,5 +1,5 @@
 // Converts a video or an animation to an MP4.
-import { readFile, stat, writeFile } from 'node:fs/promises'
+import { stat, writeFile } from 'node:fs/promises'
 import { constants, setPriority } from 'node:os'
 import type { Picture } from '../picture'
 import { isRendererProcess } from '../process/program'
@@ -28,8 +28,6 @@ export interface Mp4Request {
   result: Mp4Plan
   /** A source that turns out to be longer than this is refused. */
   mostSeconds: number
-  /** The path of the watermark, as a PNG that has its final size. */
-  mark?: string | undefined
   target: string
   /** A file to which the progress is written, as a number from 0 to 1. */
   progress: string
@@ -49,7 +47,7 @@ async function encode(
   run: Omit<FfmpegRun, 'program'>,
   seconds: number | undefined,
 ): Promise<Mp4Outcome> {
-  const { ffmpeg: program, result, mostSeconds, mark, target } = request
+  const { ffmpeg: program, result, mostSeconds, target } = request
   // A header may understate the duration, so ffmpeg stops a little after the limit.
   const most = Math.min(result.maxSeconds ?? Infinity, mostSeconds + 2 * SLACK_SECONDS)
   let written = 0
@@ -58,12 +56,10 @@ async function encode(
     written = Math.max(written, Number(microseconds ?? 0) / 1e6)
     if (seconds) writeFile(request.progress, String(Math.min(1, written / Math.min(seconds, most)))).catch(() => {})
   }
-  const feeds = { ...run.feeds, 3: mark ? [await readFile(mark)] : undefined }
   const { code, failure } = await runFfmpeg({
     ...run,
     program,
     args: [...run.args, ...fileArguments(target, most)],
-    feeds,
     onOutput,
   })
   if (code !== 0) throw failure()
@@ -85,7 +81,7 @@ async function fromAnimation(request: Mp4Request, path: string, deadline: number
     String(rate),
   ]
   const args = [...raw, '-protocol_whitelist', 'pipe', '-i', 'pipe:0', ...animationArguments(rate, result)]
-  return encode(request, { args, deadline, feeds: { 0: frames } }, seconds)
+  return encode(request, { args, deadline, feed: frames }, seconds)
 }
 
 async function fromVideo(request: Mp4Request, deadline: number): Promise<Mp4Outcome> {

@@ -82,6 +82,8 @@ export class Converter {
   async #convertOnce(order: Order, job: string, ffmpeg: string): Promise<void> {
     const { host, file, name } = order
     const files = new VideoFiles(host.store, file.path, name)
+    // This node's cache may not know yet that another node has deleted the file.
+    if (!(await host.cache.isStored(file.path))) return host.sizes.removeAll([file.path])
     if (await files.result()) return files.removeRecord()
     // An error is returned, and not thrown, to tell `guard` that no write is on its way.
     const outcome = await this.needs.lateWrites.guard(host, file.path, 'sizes', async (report) => {
@@ -143,8 +145,9 @@ export class Converter {
     const result = planOf(picture, transform, mark && (await sizes.watermarkImageOf(mark, signal)))
     const mostSeconds = settings.limits.videoSeconds
     const run = (input: MediaInput): Promise<void> =>
-      sizes.withWatermarkAt(mark, result.watermark, signal, async (markPath) => {
-        const task = { kind: 'mp4', ...paths, input, picture, result, mostSeconds, mark: markPath } as const
+      sizes.withWatermarkAt(mark, result.watermark, signal, async (png) => {
+        const watermark = result.watermark && { ...result.watermark, png }
+        const task = { kind: 'mp4', ...paths, input, picture, result: { ...result, watermark }, mostSeconds } as const
         const { lacks, isTooLong } = await this.#renderer.run(task, { original: file.id, signal })
         if (lacks) throw new Lacking(`ffmpeg says "${lacks}". Install a fuller build.`)
         if (isTooLong) throw tooLong(mostSeconds)

@@ -4,7 +4,7 @@ COPY . .
 RUN npm ci && npm prune --omit=dev --ignore-scripts
 
 FROM node:22-slim
-# ffmpeg is for the posters of videos. The rest is for the text of an SVG, and of a PDF that does not embed its fonts.
+# ffmpeg converts videos, and makes their posters. The rest is for the text of an SVG, and of a PDF that does not embed its fonts.
 RUN apt-get update && apt-get install -y --no-install-recommends ffmpeg fontconfig fonts-liberation fonts-noto-cjk && rm -rf /var/lib/apt/lists/*
 ENV NODE_ENV=production PORT=5000 LOCAL_DIR=/data
 WORKDIR /app

@@ -18,6 +18,7 @@ import { next } from './next'
 import { quotas, zip } from './owners'
 import { avif, firstEdits, firstViews, quality, wholeLife } from './resizes'
 import { storedSizes } from './stored-sizes'
+import { largeVideo, video } from './video'
 
 const PARTS = {
   // First, since it counts this process's memory.
@@ -39,6 +40,8 @@ const PARTS = {
   fields,
   quotas,
   zip,
+  video,
+  largeVideo,
   adapters,
   manySizes,
   growth,

@@ -14,6 +14,7 @@ import { link } from './link'
 import { inParallel } from './load'
 import { interleaved, median, ratios, report, spread, timed } from './measure'
 import { growthDuring } from './memory'
+import { sequenceCounter } from './sequence'
 
 const [AWAY_MS, TURNS] = [20, 25]
 
@@ -48,9 +49,22 @@ export async function quotas() {
     few.map((ms, at) => ms - without[at]),
     request,
   )
+  const counter = await sequenceCounter(minio.port)
+  const counted = s3Store({ ...options, endpoint: counter.url })
+  async function wavesWith(more) {
+    const { attache } = instance({ '*': { SECRET_KEY: SECRET, STORE: counted, ...more } })
+    await upload(attache, 100)()
+    await sleep(200)
+    return (await counter.count(() => attache.upload(bytes, { subject: 100 }))).length
+  }
+  const [fewest, withQuota] = [await wavesWith({}), await wavesWith({ QUOTA: '1GB' })]
+  report('An upload with a quota: requests in sequence', `${withQuota}, to ${fewest} without`, {
+    target: 'at most 4 more',
+    met: withQuota - fewest <= 4,
+  })
   const ms = (times) => `${median(times).toFixed(0)} ms`
   report(
-    `An upload with a quota, the bucket ${AWAY_MS} ms away: round trips more than one without`,
+    `An upload with a quota, the bucket ${AWAY_MS} ms away: its further time, in round trips`,
     `${spread(trips, 1)}: ${ms(few)} to ${ms(without)}, and ${ms(request)} for one HEAD`,
     { target: 'at most 4', met: median(trips) <= 4 },
   )

@@ -15,6 +15,7 @@ import { installPacked } from './support/packed'
 import { photo, sizeOf } from './support/pictures'
 import { run } from './support/processes'
 import { describe, eventually, ROOT, tempDir, which } from './support/suite'
+import { film } from './video/setting'
 
 const FENCE = /^ *```(\w*).*\n([\s\S]*?)^ *```$/gm
 const EXTRAS =
@@ -112,6 +113,14 @@ createServer(async (req, res) => {
 }).listen(process.env.PORT, process.env.HOST)`
 
 const NODE = claim('frameworks', 'createServer(')
+
+describe('docs: video', { needs: ['ffmpeg'] }, (test) => {
+  const code = claim('video', 'attache.status')
+  test('video.md prints what it says', async () => {
+    const hevc = await film('a.mov', { args: '-pix_fmt yuv420p -c:v libx265 -x265-params log-level=none' })
+    assert.equal(await outputOf(project({ 'main.js': code, 'tour.mov': hevc })), promised(code))
+  })
+})
 
 describe('docs: scripts', {}, (test) => {
   const describing = claim('migrating', 'attache.describe')

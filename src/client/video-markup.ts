@@ -7,7 +7,7 @@ import { type FileRef, fieldsOf, pathOf } from './sources'
 const LABELS = {
   pending: 'This video is being prepared. It will play here shortly.',
   failed: 'This video cannot be played here.',
-  noScript: 'If the video does not play, reload this page in a minute.',
+  reload: 'If the video does not play, reload this page in a minute.',
   download: 'Download the video',
 }
 
@@ -64,7 +64,7 @@ export function videoMarkup(
     props: { href, download: offersOriginal ? nameOf(pathOf(file)) : '', hidden },
     children: [words('download')],
   })
-  const message = (state: 'pending' | 'failed'): Markup => ({
+  const message = (state: 'pending' | 'failed' | 'reload'): Markup => ({
     tag: 'span',
     props: { 'data-state': state, hidden: true },
     children: [`${words(state)} `],
@@ -73,8 +73,8 @@ export function videoMarkup(
   const note = {
     tag: 'p',
     props: { className, role: 'status', hidden: true },
-    children: [message('pending'), message('failed'), download(true)],
+    children: [message('pending'), message('failed'), message('reload'), download(true)],
   }
-  const withoutScript = { tag: 'p', props: { className }, children: [`${words('noScript')} `, download(false)] }
+  const withoutScript = { tag: 'p', props: { className }, children: [`${words('reload')} `, download(false)] }
   return { ...video, after: [note, { tag: 'noscript', props: {}, children: [withoutScript] }] }
 }

@@ -45,7 +45,9 @@ const VIDEO_OPERATIONS: OperationName[] = ['time', 'background']
 /** Without its `video`, the result is the transform of the poster. */
 function videoTransformOf(preset: Preset): Transform {
   const { name, geometry, effort, quality, muted, maxSeconds, redirect } = preset
-  const poster = transformOf(`${geometry}`, { ...preset, format: undefined, quality: undefined })
+  // The search for a poster goes through the first ten seconds, and must not show what `maxSeconds` cuts away.
+  const time = preset.time ?? (maxSeconds !== undefined && maxSeconds < 10 ? 0 : undefined)
+  const poster = transformOf(`${geometry}`, { ...preset, time, format: undefined, quality: undefined })
   // If a blur or a crop were ignored, the video would show what the app means to hide.
   const other = namesIn(poster.operations ?? {}).find((each) => !VIDEO_OPERATIONS.includes(each))
   if (other) throw new AttacheError('invalid_config', `a video cannot take ${other}`)

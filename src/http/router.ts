@@ -1,5 +1,6 @@
 import type { Settings } from '../config/options'
 import { AttacheError } from '../protocol/errors'
+import { STATUS } from '../protocol/video'
 import type { Host } from '../storage/host'
 import { type WaitUntil, waitUntilOf } from '../util/after-reply'
 import type { Background } from '../util/background'
@@ -9,6 +10,7 @@ import { matchHost } from './match-host'
 import { type AnyHost, type Route, type RouteNeeds, routeFor } from './routes'
 import { publicFile } from './routes/public-dir'
 import { queryOf, type Target, targetOf } from './target'
+import { forPlayer } from './video-replies'
 
 export interface RouterNeeds extends RouteNeeds {
   hosts: ReadonlyMap<string, Host>
@@ -82,7 +84,7 @@ export class Router implements Handler {
     }
   }
 
-  #failed(cause: unknown, inbound: Inbound, { path }: Target, needs: RouterNeeds | undefined): Reply {
+  #failed(cause: unknown, inbound: Inbound, { path, search }: Target, needs: RouterNeeds | undefined): Reply {
     // If the work was cancelled because the client left, that is not a failure of ours.
     if (
       inbound.left() &&
@@ -98,6 +100,7 @@ export class Router implements Handler {
     const fields = { method: inbound.method, path, status: error.status, code: error.code, err: error.cause }
     const notable = error.status >= 500 || (error.code === 'upload_refused' && error.cause)
     this.settings.logger[error.status === 500 ? 'error' : notable ? 'warn' : 'debug'](fields, error.message)
-    return errorReply(error, inbound.method === 'HEAD' && path.startsWith('/tus/'))
+    const reply = errorReply(error, inbound.method === 'HEAD' && path.startsWith('/tus/'))
+    return path.startsWith('/view/') && queryOf(search).has(STATUS) ? forPlayer(reply) : reply
   }
 }

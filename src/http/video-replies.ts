@@ -5,11 +5,15 @@ import { jsonReply, type Reply } from './exchange'
 import { redirectTo } from './redirect'
 import { forHidden, type ResponseOptions, responderFor } from './respond'
 
+/** The player's page may be on another origin, and must see a refusal too. A browser allows that only for a request without cookies. */
+export const forPlayer = (reply: Reply): Reply => ({
+  ...reply,
+  headers: { ...reply.headers, 'Cache-Control': 'no-store', 'Access-Control-Allow-Origin': '*' },
+})
+
 export async function statusReply(options: ResponseOptions, preset: string, videos: VideoViews): Promise<Reply> {
   const { host, path } = options.view
-  const reply = jsonReply(await videos.status(host, path, preset, () => forHidden(options)))
-  // The player's page may be on another origin. A browser shows this reply only to a request without cookies.
-  return { ...reply, headers: { ...reply.headers, 'Cache-Control': 'no-store', 'Access-Control-Allow-Origin': '*' } }
+  return forPlayer(jsonReply(await videos.status(host, path, preset, () => forHidden(options))))
 }
 
 /** Sends the client to the bucket. Where the store has no URLs, it sends the video itself. */

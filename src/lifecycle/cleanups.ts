@@ -1,7 +1,7 @@
 import { StoreError } from '../defog/errors'
 import type { Logger } from '../defog/logger'
 import { removeRecords } from '../storage/file-records'
-import type { Host } from '../storage/host'
+import { type Host, keepsSizes } from '../storage/host'
 import { allDespiteFailures } from '../util/despite-failures'
 import { type Job, jobFor } from './job'
 import { JobProgress } from './progress'
@@ -9,11 +9,11 @@ import type { Runner } from './runner'
 
 /** Removes an upload that got no receipt, with its cached files and stored sizes. */
 export function discardFile(host: Host, path: string): Promise<void> {
-  const { store, cache, sizes, storeSizes } = host
+  const { store, cache, sizes } = host
   return allDespiteFailures(
     () => store.delete(path).then(() => removeRecords(host, path)),
     () => cache.purge([path]),
-    () => storeSizes && sizes.removeAll([path]),
+    () => keepsSizes(host) && sizes.removeAll([path]),
   )
 }
 

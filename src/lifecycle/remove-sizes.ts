@@ -1,11 +1,11 @@
 // Sizes are removed even if the host has no `STORE_SIZES`, because the setting may have been on earlier or on another node.
 import { ignoreForbidden } from '../storage/backed-store'
-import type { Host } from '../storage/host'
+import { type Host, keepsSizes } from '../storage/host'
 import type { JobProgress } from './progress'
 
 /** Ignores "forbidden" errors unless the host stores sizes. Credentials that cannot list the bucket must still be able to delete. */
 const ignoreIfHarmless = (host: Host) => (error: Error) =>
-  host.storeSizes ? Promise.reject(error) : ignoreForbidden(error)
+  keepsSizes(host) ? Promise.reject(error) : ignoreForbidden(error)
 
 /** The step of a delete that removes the stored sizes of these files. */
 export async function removeSizes(host: Host, paths: string[], progress: JobProgress): Promise<void> {

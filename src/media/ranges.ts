@@ -1,6 +1,5 @@
 import { open } from 'node:fs/promises'
 import type { Readable } from 'node:stream'
-import { buffer } from 'node:stream/consumers'
 import { LRUCache } from 'lru-cache'
 import { StoreError } from '../defog/errors'
 import type { ByteRange } from '../defog/file-cache'
@@ -41,17 +40,16 @@ export const rangesInStore = (
     if (wanted <= 0) return Buffer.alloc(0)
     const body = await stream({ start, end: start + wanted - 1 })
     if (!body) throw new StoreError(path, 'read', 'it has gone')
-    // A service that ignores `Range` must not fill the memory.
-    async function* bounded(chunks: Readable): AsyncGenerator<Buffer> {
-      let left = wanted
-      for await (const chunk of chunks) {
-        left -= chunk.length
-        if (left < 0) break
-        yield chunk
-      }
-      if (left !== 0) throw new StoreError(path, 'read', `it did not send the ${wanted} bytes of a range`)
+    const bytes = Buffer.allocUnsafe(wanted)
+    let received = 0
+    for await (const chunk of body) {
+      bytes.set(chunk.subarray(0, wanted - received), received)
+      received += chunk.length
+      // A service that ignores `Range` must not be read to its end.
+      if (received > wanted) break
     }
-    return buffer(bounded(body))
+    if (received !== wanted) throw new StoreError(path, 'read', `it did not send the ${wanted} bytes of a range`)
+    return bytes
   },
 })
 

@@ -118,9 +118,10 @@ export function signedText(
  * ETags in browsers' and CDNs' caches depend on this text, so it must stay the same for the same request.
  */
 export function variantOf(transform: Transform, accepted: AcceptedFormats): string {
-  const { geometry, format, quality, operations, effort, watermark, measuredAt, maxDetail } = transform
+  const { geometry, format, quality, operations, effort, watermark, measuredAt, maxDetail, isPoster } = transform
   if (geometry === INFO) return 'info-1'
-  const size = canonicalGeometry(parseGeometry(geometry)) + (maxDetail ? ` within ${maxDetail}` : '')
+  const size =
+    canonicalGeometry(parseGeometry(geometry)) + (maxDetail ? ` within ${maxDetail}` : '') + (isPoster ? ' poster' : '')
   const plain = `size-1 ${size} ${format === 'auto' ? `auto,${accepted}` : (format ?? '')} ${quality ?? ''}`
   return operations || effort || watermark
     ? `${plain} ${JSON.stringify([operationsOf(operations ?? {}), effort, watermark, measuredAt?.geometry])}`

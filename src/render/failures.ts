@@ -27,6 +27,15 @@ export function tooCostly(of: 'source' | 'result', renderMemory: number): Attach
 export const isTooCostly = (error: unknown): error is AttacheError =>
   error instanceof AttacheError && (error.code === 'source_too_large' || error.code === 'result_too_large')
 
+const FFMPEG_FAILED = 'ffmpeg failed. The log has the cause.'
+
+/** ffmpeg or the machine is at fault, and not the file. */
+export const ffmpegFailed = (cause: unknown): AttacheError => new AttacheError('busy', FFMPEG_FAILED, { cause })
+
+/** Only an error's code and message pass between processes. */
+export const isFfmpegFailure = (error: unknown): error is AttacheError =>
+  error instanceof AttacheError && error.message === FFMPEG_FAILED
+
 /** Why a task failed, as plain data that can pass between processes. */
 export type Failure =
   | { of: 'file'; message: string }

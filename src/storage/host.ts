@@ -1,5 +1,6 @@
 import type { Vhost } from '../config/vhosts'
 import type { CacheFolder, FileCache } from '../defog/file-cache'
+import { videoPresetsOf } from '../protocol/host-presets'
 import { Accounts } from './accounts'
 import { backedStore } from './backed-store'
 import { FileStates } from './file-states'
@@ -73,3 +74,6 @@ export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload:
   }
   return new Map(vhosts.map((vhost) => [vhost.name, open(withRubyKeys(vhost))]))
 }
+
+/** Whether the host writes sizes or converted videos to its store. */
+export const keepsSizes = (host: Host): boolean => host.storeSizes || videoPresetsOf(host).length > 0

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { build } from 'esbuild'
 import sharp from 'sharp'
 import { toNode } from '../../adapters/node'
-import { embedAttache } from '../../src/client'
+import { createClient, embedAttache } from '../../src/client'
 import { instance, listen } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { quarters } from '../support/pictures'
@@ -42,7 +42,9 @@ async function site({ newPage, script }, options) {
     const body =
       way === 'React'
         ? `<main></main><script>window.props = ${JSON.stringify(props)}</script><script src="/app.js"></script>`
-        : embedAttache(file, presets.clip, { url })
+        : way === 'signed'
+          ? createClient({ url, secretKey: HOST.SECRET_KEY }).embed(file, presets.clip, { expiresIn: 3 })
+          : embedAttache(file, presets.clip, { url })
     const origin = await listen((request, response) =>
       request.url === '/app.js'
         ? response.end(script)
@@ -102,6 +104,19 @@ describe("a video preset's player, in Chromium", { needs: ['chromium', 'ffmpeg']
       assert.equal(await shownWords(playable), '')
     })
   }
+
+  test('a video that is deleted, or whose URL expires, while it is pending gets words, and no dead link', async (context) => {
+    const server = await site(context)
+    const file = await server.upload(context.files.hevc, 'a.mov')
+    const signed = await server.open('signed', file)
+    const page = await server.open('HTML', file)
+    await signed.getByText('reload this page').waitFor()
+    assert.equal(await signed.getByRole('link').count(), 0)
+    await page.getByText('This video is being prepared').waitFor()
+    await server.attache.delete(file)
+    await page.getByText('This video cannot be played here').waitFor()
+    server.letConvert()
+  })
 
   test('with no script, falls back to the original, and has words and a link', async (context) => {
     const server = await site(context)

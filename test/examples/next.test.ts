@@ -8,6 +8,7 @@ import { picked, progressShows, startBrowser, throttle } from '../support/browse
 import { assertNear, assertQuarters, bytesOf, colourAt, GREEN, photo, sizeOf, YELLOW } from '../support/pictures'
 import { run } from '../support/processes'
 import { after, describe, eventually, filesIn, ROOT, tempDir } from '../support/suite'
+import { film, frameOf } from '../video/setting'
 import { assertGallery, assertNoShift, DESKTOP, HOSTILE, hold, install, PHONE, remove, start } from './setting'
 
 const VIDEO = picked('fan.mp4', readFileSync(join(ROOT, 'examples/next/samples/fan.mp4')), 'video/mp4')
@@ -112,6 +113,8 @@ const alsoPost = (form, file) =>
 const shownBy = async (page, selector) =>
   bytesOf(await fetch(await page.$eval(selector, (img) => img.decode().then(() => img.currentSrc))))
 
+const shownVideo = async (page) => bytesOf(await fetch(await page.$eval('video', (video) => video.currentSrc)))
+
 describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg', 'unzip'], setUp }, (test) => {
   test('a first start shows a full shop, a cropped avatar, and a video with its poster', async ({ open }) => {
     const home = await open('/')
@@ -128,6 +131,23 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
     assertNear(await colourAt(await bytesOf(await fetch(poster)), 0.05, 0.05), [0xf3, 0xdc, 0xc4])
     await fan.waitForFunction("document.querySelector('video').duration === 3")
     assert.deepEqual([...home.problems, ...fan.problems], [])
+  })
+
+  test("a phone's HEVC video plays with the watermark, and its original is not served", async ({
+    sell,
+    open,
+    statusOf,
+  }) => {
+    const form = await sell()
+    const hevc = await film('a.mov', { args: '-pix_fmt yuv420p -c:v libx265 -x265-params log-level=none -tag:v hvc1' })
+    const file = await pick(form, 'video', picked('tour.mov', hevc, 'video/quicktime'))
+    assert.equal(await save(form), 'Saved.')
+    const page = await open(form.url().replace(/\/edit$/, ''), null)
+    await page.waitForFunction("document.querySelector('video').videoWidth === 320")
+    const frame = await frameOf(await shownVideo(page))
+    await assertQuarters(frame, 20)
+    assert.ok((await colourAt(frame, 0.837, 0.9))[0] < YELLOW[0] - 60, 'The watermark darkens its corner.')
+    assert.equal(await statusOf(file, 'original'), 415)
   })
 
   test('a listing gets a padded tile and a marked large view, and no unmarked one', async ({

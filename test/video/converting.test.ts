@@ -5,6 +5,7 @@ import { Readable } from 'node:stream'
 import sharp from 'sharp'
 import { createAttache } from '../../src'
 import { createClient } from '../../src/client'
+import { rateOf } from '../../src/render/video/mp4-plan'
 import { memoryStore } from '../../src/testing'
 import { app, keysIn } from '../fields/setting'
 import { instance, SECRET, served } from '../support/api'
@@ -344,6 +345,32 @@ describe('a video preset', { needs: ['ffmpeg'], setUp }, (test) => {
       /^1 .*FAIL {2}ffmpeg: cannot convert videos.*apt-get install ffmpeg/s,
     )
     assert.match(`${whole.code} ${whole.output}`, /^0 .*ok {4}ffmpeg/s)
+  })
+
+  test('a recording of a screen keeps its motion, though its average rate is low', () => {
+    const rates = [
+      [8, 600],
+      [8, undefined],
+      [29.8, 600],
+      [12, 12],
+      [25, 50],
+      [240, 240],
+    ]
+    assert.deepEqual(
+      rates.map(([average, base]) => rateOf({ rates: { average, base } })),
+      [30, 30, 29.8, 12, 25, 60],
+    )
+  })
+
+  test('its poster is a frame where a plain size is the icon, and never from what is cut away', async () => {
+    const server = withPresets({ teaser: { geometry: '64', format: 'mp4', maxSeconds: 0.5 } }, { POSTERS: false })
+    const { path } = await server.upload(await film('a.mp4', { filter: 'fade=in:st=1:d=0.2', args: H264 }))
+    const colourOf = async (size) =>
+      colourAt(await bytesOf(await server.view(path, size, { format: 'jpeg' })), 0.2, 0.2)
+    const icon = await colourOf('640x640>')
+    assertNear(await colourOf('clip'), RED)
+    assert.deepEqual(await colourOf('640x640>'), icon)
+    assertNear(await colourOf('teaser'), [0, 0, 0])
   })
 
   test('a mistake in one is named at once', () => {

@@ -128,15 +128,15 @@ describe('describing a file', {}, (test) => {
 
   test('gives a video no poster where that is likely to be an icon', () => {
     const client = createClient({ url: '/files', secretKey: SECRET })
-    for (const markup of [
-      embedAttache('a/b.ogv'),
-      embedAttache({ path: 'a/b.mp4', content_type: 'video/x-msvideo', geometry: null }),
-      embedAttache('private/a/b.mp4'),
-      client.embed('a/b.mp4', '640', { signed: true }),
-    ])
+    for (const markup of [embedAttache('private/a/b.mp4'), client.embed('a/b.mp4', '640', { signed: true })])
       assert.match(markup, /^<video(?!.*poster)/)
     for (const markup of [embedAttache('a/b.mov'), client.embed('private/a/b.mp4', '640', { signed: true, time: 0 })])
       assert.match(markup, /poster=/)
+    // No browser plays an AVI.
+    assert.match(
+      embedAttache({ path: 'a/b.mp4', content_type: 'video/x-msvideo' }),
+      /^<div[^>]*><a [^>]*download.*<img/,
+    )
   })
 })
 

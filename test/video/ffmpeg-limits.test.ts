@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { instance } from '../support/api'
 import { launch } from '../support/processes'
 import { after, assertError, describe, eventually, ROOT, tempDir } from '../support/suite'
-import { clip, fileOf } from './fixtures'
+import { clip, fileOf, made } from './fixtures'
 
 /** A program in ffmpeg's place, which notes how it was started, and then runs `script`. */
 function standIn(script = 'setTimeout(() => {}, 120_000)') {
@@ -76,6 +76,8 @@ describe('ffmpeg', { needs: ['ffmpeg', 'prlimit'], setUp: async () => ({ video: 
       standInOptions('console.error("error while loading shared libraries"); process.exit(127)'),
     )
     await assertError(await broken.view(), 503, 'busy', /ffmpeg failed/)
+    const avi = await broken.server.upload(await made('a.avi', '-f lavfi -i color=d=0.1'), 'a.avi')
+    assert.deepEqual([avi.content_type, avi.width], ['video/x-msvideo', undefined])
     const slim = await viewing(
       video,
       standInOptions('console.error("Decoder (codec h264) not found for input stream #0:0"); process.exit(1)'),

@@ -2,6 +2,10 @@ import assert from 'node:assert/strict'
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createClient } from '../../src/client'
+import { Turn } from '../../src/media/video/conversions/turn'
+import { StoreFolder } from '../../src/storage/store-folder'
+import { VideoFiles } from '../../src/storage/video-files'
+import { memoryStore } from '../../src/testing'
 import { api, SECRET } from '../support/api'
 import { bytesOf } from '../support/pictures'
 import { startCli } from '../support/processes'
@@ -101,6 +105,16 @@ describe('the job of a conversion', { needs: ['ffmpeg', 'prlimit', 'redis-server
     await worker()
     await endsWhole(web)
     assert.deepEqual([await web.status(path, 'clip'), ffmpeg.runs().length], [200, 2])
+  })
+
+  test('keeps its turn when the same job is run again elsewhere, as after an outage of Redis', async () => {
+    const files = new VideoFiles(new StoreFolder(memoryStore(), ''), 'a/b.mov', 'name')
+    const take = () => Turn.take(files, 'job', new AbortController().signal)
+    const turn = await take()
+    turn.keep(async () => 0.5)
+    await assert.rejects(take(), /running elsewhere/)
+    assert.equal(turn.lost.aborted, false)
+    await turn.end()
   })
 
   for (const [what, end] of Object.entries({

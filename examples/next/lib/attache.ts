@@ -14,8 +14,6 @@ export const attache = createAttache(
       QUOTA: `${QUOTA_MB}MB`,
       PRESETS: presets,
       ONLY_PRESETS: true,
-      // A video is served as it was uploaded, and may have been filmed at the seller's home.
-      HIDE_LOCATION: true,
     },
   }),
   {

@@ -5,17 +5,17 @@ export const LOGO = 'brand/logo.png'
 /** How much one seller may hold. */
 export const QUOTA_MB = 250
 
+const watermark = { path: LOGO, gravity: 'southeast', width: 0.14, margin: 0.03 } as const
+
 export const presets = definePresets({
   avatar: { geometry: '64x64#', widths: [128, 192] },
   // The whole photo in a square. The page's colour shows through the padding, light or dark.
   tile: { geometry: '280x280', pad: true, background: 'transparent', widths: [420, 560] },
   // A square around the focal point that the seller chose.
   thumb: { geometry: '112x112#', widths: [224, 336] },
-  large: {
-    geometry: '960>',
-    widths: [480, 640, 1280, 1920],
-    watermark: { path: LOGO, gravity: 'southeast', width: 0.14, margin: 0.03 },
-  },
+  large: { geometry: '960>', widths: [480, 640, 1280, 1920], watermark },
+  // A video for every browser. Its conversion starts with the upload.
+  clip: { geometry: '1280x1280>', format: 'mp4', eager: true, watermark },
 })
 
 export const fields = defineFields({
@@ -30,8 +30,7 @@ export const fields = defineFields({
     edit: 'focus',
     shrink: { maxSide: 2560 },
   },
-  // These presets are for the video's poster.
-  video: { accept: 'video/*', maxBytes: '200MB', presets: ['thumb', 'large'] },
+  video: { accept: 'video/*', maxBytes: '200MB', presets: ['thumb', 'clip'] },
   invoice: { accept: 'application/pdf', maxBytes: '10MB', private: true },
   avatar: { accept: 'picture/*', maxBytes: '20MB', presets: ['avatar'], edit: { aspect: 1 } },
 })

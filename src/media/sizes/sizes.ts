@@ -40,7 +40,7 @@ const UNDECODABLE = { bytes: new Uint8Array(), note: 'null' }
 const ICON: Picture = { ...ICON_SIZE, frames: 1, alpha: false, decodeBytes: 0 }
 
 /** The files whose sizes or `info` changed in a release. Only their stored sizes are made again. */
-const REVISED = /\.(?:svgz?|mp4|m4[va]|mov|qt|3gp?[p2]|webm|mkv)$/i
+const REVISED = /\.(?:svgz?|mp4|m4[va]|mov|qt|3gp?[p2]|webm|mkv|avi|wmv|asf|flv|og[gv]|mpe?g|vob|m2?ts|ts)$/i
 export const sizeRevisionOf = (path: string): number => (REVISED.test(path) ? 5 : 4)
 
 /** A size's name in the cache. The name comes from the plan, so requests that give the same picture share one file. */

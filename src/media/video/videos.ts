@@ -1,4 +1,5 @@
 import type { Settings } from '../../config/options'
+import { isFfmpegFailure } from '../../render/failures'
 import type { Renderer, RunOptions } from '../../render/renderer'
 import type { FrameRequest } from '../../render/video/frame'
 import { type MediaInput, needsFfmpeg } from '../../render/video/input'
@@ -34,12 +35,17 @@ export class Videos {
     })
   }
 
-  /** Throws `NoPoster` if the type needs ffmpeg, and that is missing. */
+  /** Throws `NoPoster` if the type needs ffmpeg, and that is missing or broken. */
   async probe(type: string, file: Ranges, options: RunOptions): Promise<MediaMetadata> {
     const ffmpeg = needsFfmpeg(type) && (await this.findFfmpeg())
     return this.#withInput(type, file, options, (input) =>
       this.renderer.run(ffmpeg ? { kind: 'probeWithFfmpeg', ffmpeg, input } : { kind: 'probeMedia', input }, options),
-    )
+    ).catch((error: unknown) => {
+      if (!isFfmpegFailure(error)) throw error
+      const reason = 'ffmpeg failed, so a video gets no size, duration or poster.'
+      this.settings.logger.warn({ err: error.cause }, reason)
+      throw new NoPoster(reason)
+    })
   }
 
   /** The path of ffmpeg. Throws `NoPoster` if it is missing. */

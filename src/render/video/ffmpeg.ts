@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { availableParallelism } from 'node:os'
 import { dirname } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import { AttacheError } from '../../protocol/errors'
+import { ffmpegFailed } from '../failures'
 import { watchProgram } from '../process/program'
 
 /** ffmpeg gets only the variables that it needs to find its libraries. In particular, it gets no proxy settings. */
@@ -41,15 +41,12 @@ export interface Ended {
   failure(): Error
 }
 
-const failed = (cause: unknown): AttacheError =>
-  new AttacheError('busy', 'ffmpeg failed. The log has the cause.', { cause })
-
 function failureOf(code: number | null, signal: string | null, log: string): Error {
   const lack = LACKS.exec(log)
   if (lack) return new FfmpegLacks(lack[0])
   // Exit codes 126 and 127 mean that ffmpeg could not start, and 255 that it got a signal.
   if (signal || [126, 127, 255].includes(code ?? 0) || (code !== 0 && !log) || OUR_FAULT.test(log)) {
-    return failed(`It ended with ${signal ?? code}. ${log.slice(-2000)}`)
+    return ffmpegFailed(`It ended with ${signal ?? code}. ${log.slice(-2000)}`)
   }
   return new NoFrame(`ffmpeg found no frame. ${log.split('\n').at(-1)?.slice(0, 200)}`.trim())
 }
@@ -92,7 +89,7 @@ export async function runFfmpeg({
   // ffmpeg may stop reading early, so a failed write is normal.
   if (feed && child.stdin) pipeline(watched(feed), child.stdin).catch(() => {})
   const [code, signal] = await once(child, 'close')
-    .catch((cause: unknown) => Promise.reject(failed(cause)))
+    .catch((cause: unknown) => Promise.reject(ffmpegFailed(cause)))
     .finally(() => clearTimeout(timer))
 
   if (child.killed) throw new Error('timeout')

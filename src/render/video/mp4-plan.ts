@@ -29,7 +29,9 @@ export function rateOf({ rates: { average, base }, isInterlaced }: VideoStream):
   const isUsable = (rate: number | undefined): rate is number => rate !== undefined && rate <= MAX_RATE + 1
   // With interlacing or a repeated field, the base rate counts fields.
   const countsFields = isInterlaced !== false && average !== undefined && Math.abs((base ?? 0) / average - 2) < 0.01
-  const rate = isUsable(base) && !countsFields ? base : isUsable(average) ? average : average ? MAX_RATE : 30
+  // A recording of a screen has frames only while something moves, so its low average says little.
+  const byAverage = !average || (average < 23 && !countsFields) ? 30 : Math.min(average, MAX_RATE)
+  const rate = isUsable(base) && !countsFields ? base : byAverage
   return [24, 30, 60].map((whole) => whole / 1.001).find((ntsc) => Math.abs(ntsc - rate) < 0.011) ?? Math.max(rate, 1)
 }
 

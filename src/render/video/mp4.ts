@@ -1,6 +1,7 @@
 // Converts a video or an animation to an MP4.
 import { stat, writeFile } from 'node:fs/promises'
 import { constants, setPriority } from 'node:os'
+import { isFfmpegFailure } from '../failures'
 import type { Picture } from '../picture'
 import { isRendererProcess } from '../process/program'
 import { openAnimation } from './animation'
@@ -62,7 +63,8 @@ async function encode(
     args: [...run.args, ...fileArguments(target, most)],
     onOutput,
   })
-  if (code !== 0) throw failure()
+  // ffmpeg may end with 0 after its input has broken off, or the disk has filled.
+  if (code !== 0 || isFfmpegFailure(failure())) throw failure()
   return { isTooLong: written > mostSeconds + SLACK_SECONDS }
 }
 

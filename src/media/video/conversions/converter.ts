@@ -33,13 +33,13 @@ interface Needs {
   settings: Pick<Settings, 'ffmpegPath' | 'limits' | 'logger'>
 }
 
-/** A conversion that has begun this often without ending is taken to crash on its file. */
+/** A conversion that has begun this often without ending gets a rest, so that one file cannot hold up the others. */
 const MAX_TRIES = 5
 /** How long a failure is the answer. After that, a view starts the job again, since a limit or ffmpeg may have changed. */
-const FAILED_MS = { file: 24 * 3_600_000, limit: 3_600_000, build: 60_000 }
+const FAILED_MS = { file: 24 * 3_600_000, limit: 3_600_000, machine: 60_000 }
 
-/** This build of ffmpeg cannot do the conversion. */
-class Lacking extends Error {}
+/** This machine, or its build of ffmpeg, cannot do the conversion. */
+class Unable extends Error {}
 
 export class Converter {
   readonly #queue: Queue
@@ -87,7 +87,7 @@ export class Converter {
     if (await files.result()) return files.removeRecord()
     // An error is returned, and not thrown, to tell `guard` that no write is on its way.
     const outcome = await this.needs.lateWrites.guard(host, file.path, 'sizes', async (report) => {
-      const turn = await Turn.take(files, job)
+      const turn = await Turn.take(files, job, this.#closing.signal)
       return turn && this.#inTurn(order, files, turn, { ffmpeg, report })
     })
     // An upload that is refused is removed with no delete marker.
@@ -106,7 +106,7 @@ export class Converter {
     let spool: Spool | undefined
     try {
       if (turn.tries > MAX_TRIES)
-        throw new Undecodable(`The conversion was cut short ${MAX_TRIES} times. The log has the causes.`)
+        throw new Unable(`The conversion was cut short ${MAX_TRIES} times. The log has the causes.`)
       // Another job may have finished since the last look.
       if (!(await files.result())) {
         spool = await host.cache.spool(file.path)
@@ -149,7 +149,7 @@ export class Converter {
         const watermark = result.watermark && { ...result.watermark, png }
         const task = { kind: 'mp4', ...paths, input, picture, result: { ...result, watermark }, mostSeconds } as const
         const { lacks, isTooLong } = await this.#renderer.run(task, { original: file.id, signal })
-        if (lacks) throw new Lacking(`ffmpeg says "${lacks}". Install a fuller build.`)
+        if (lacks) throw new Unable(`ffmpeg says "${lacks}". Install a fuller build.`)
         if (isTooLong) throw tooLong(mostSeconds)
       })
     const about = { type: found.type, size: file.size }
@@ -182,7 +182,7 @@ export class Converter {
       failure,
       until: Date.now() + ms,
     })
-    if (error instanceof Lacking) return lasting(error.message, FAILED_MS.build)
+    if (error instanceof Unable) return lasting(error.message, FAILED_MS.machine)
     if (error instanceof Undecodable) return lasting(`The video cannot be converted. ${error.message}`, FAILED_MS.file)
     if (isTooCostly(error))
       return lasting(

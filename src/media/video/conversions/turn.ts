@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { ConversionRecord, VideoFiles } from '../../../storage/video-files'
 
 const RENEW_MS = 2000
@@ -18,18 +19,22 @@ export class Turn {
     private version: string,
   ) {}
 
-  /** Gives undefined if another job has the turn, or the conversion has failed. A job that was killed gets its turn back at once. */
-  static async take(files: VideoFiles, job: string): Promise<Turn | undefined> {
+  /** Gives undefined if another job has the turn, or the conversion has failed. A job that was killed soon gets its turn back. */
+  static async take(files: VideoFiles, job: string, signal: AbortSignal): Promise<Turn | undefined> {
     const found = await files.record()
-    if (found && found.until > Date.now() && (found.failure || found.job !== job)) return undefined
+    if (found && found.until > Date.now()) {
+      if (found.failure || found.job !== job) return undefined
+      // A worker may still have this job, and is handed it again if Redis was down. It would renew the record meanwhile.
+      await sleep(2.5 * RENEW_MS, undefined, { signal })
+    }
     const tries = (found && !found.failure ? found.tries : 0) + 1
     const version = await files.replaceRecord(
       { v: 1, job, tries, until: Date.now() + LEASE_MS },
       found?.version ?? null,
     )
     if (version) return new Turn(files, job, tries, version)
-    // If our own write arrived and only its reply was lost, the job must not end.
-    if ((await files.record())?.job === job) throw new Error("The conversion's record changed while it was written.")
+    // The job must not end if that worker has it, nor if our own write arrived and only its reply was lost.
+    if ((await files.record())?.job === job) throw new Error('The conversion is running elsewhere.')
     return undefined
   }
 

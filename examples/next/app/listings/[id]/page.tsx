@@ -32,7 +32,7 @@ export default async function ListingPage({ params, searchParams }: Props) {
             <AttacheEmbed
               key={large.path}
               file={large}
-              geometry={presets.large}
+              geometry={large === video ? presets.clip : presets.large}
               url="/files"
               sizes="(max-width: 52rem) 100vw, 700px"
               priority

@@ -17,6 +17,7 @@ import { adapterUploads, largeUpload, memory } from './memory'
 import { next } from './next'
 import { quotas, zip } from './owners'
 import { avif, firstEdits, firstViews, quality, wholeLife } from './resizes'
+import { sources } from './sources'
 import { storedSizes } from './stored-sizes'
 import { largeVideo, video } from './video'
 
@@ -26,6 +27,7 @@ const PARTS = {
   heic,
   firstViews,
   firstEdits,
+  sources,
   avif,
   wholeLife,
   floods,

@@ -48,6 +48,8 @@ claim('uppy', 'new Uppy(')
 for (const file of ['attache.js', 'app/page.js']) claim('serverless', `// ${file}`)
 // test/adapters/next-guide.test.ts builds and runs these.
 for (const file of ['attache.js', 'db.js', 'app/page.js', 'pages/api']) claim('nextjs', `// ${file}`)
+// test/sources/next.test.ts builds and runs these.
+for (const file of ['next.config.mjs', 'attache.js', 'app/about/page.js']) claim('sources', `// ${file}`)
 let installed
 
 /** A fresh folder with these files, below the one install. */
@@ -123,20 +125,12 @@ describe('docs: video', { needs: ['ffmpeg'] }, (test) => {
 })
 
 describe('docs: scripts', {}, (test) => {
-  const describing = claim('migrating', 'attache.describe')
-  test('migrating.md describes a folder of images', async () => {
-    const files = { 'main.js': describing, 'public/images/hero.jpg': await photo(), 'public/robots.txt': '' }
-    assert.equal(await outputOf(project(files)), promised(describing))
-  })
-
-  test("migrating.md's host for that folder serves its images, and takes no write", async () => {
-    const main = `${describing.slice(0, describing.indexOf('const files'))}
-      const status = async (path, init) => (await attache(new Request('http://localhost' + path, init))).status
-      const put = { method: 'PUT', body: 'text' }
-      console.log(await status('/view/images/64/hero.jpg'), await status('/view/original/.env'), await status('/upload?${new URLSearchParams(token())}', put))
-      await attache.close()`
-    const files = { 'main.js': main, 'public/images/hero.jpg': await photo(), 'public/.env': 'A=1' }
-    assert.match(await outputOf(project(files)), /^200 404 401$/m)
+  const describing = claim('sources', 'attache.describe')
+  test('sources.md describes a picture in a folder', async () => {
+    assert.equal(
+      await outputOf(project({ 'main.js': describing, 'public/team.jpg': await photo() })),
+      promised(describing),
+    )
   })
 
   for (const [page, text] of [

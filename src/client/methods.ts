@@ -9,6 +9,7 @@ import { verifyReceipts } from '../protocol/posted'
 import type { Preset } from '../protocol/presets'
 import { type AttacheFile, type Receipt, type VerifyOptions, verifyReceipt } from '../protocol/receipts'
 import type { PreparedSave, SaveRequest } from '../protocol/saving'
+import { substituteSize } from '../protocol/substitute-size'
 import { expiryIn, type SignedParams, type SignOptions, signParams } from '../protocol/tokens'
 import { signedText, transformOf } from '../protocol/transform'
 import type { VideoStatus } from '../protocol/video'
@@ -31,7 +32,6 @@ import {
 } from './save'
 import { framingFor } from './saved-framing'
 import { type FileRef, type FileRefs, pathOf, pathsOf, type Source } from './sources'
-import { substituteSize } from './substitute-size'
 import { attacheUrl, type GeometryOrPreset, geometryText, type KnownGeometry, type UrlOptions } from './url'
 
 export interface Signing {

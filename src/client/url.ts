@@ -3,7 +3,7 @@ import { type Preset, versionOf } from '../protocol/presets'
 import { parametersOf, type TransformOptions, viewPath } from '../protocol/view-url'
 import { baseOf } from './base-url'
 import { framingFor } from './saved-framing'
-import { type FileFields, type FileRef, pathOf } from './sources'
+import { type FileFields, type FileRef, fieldsOf, pathOf } from './sources'
 
 /** What to show of a file: a geometry, a width, a word such as `original`, or a preset. */
 export type GeometryOrPreset = string | number | Preset
@@ -40,6 +40,8 @@ export function attacheUrl(file: FileRef, geometry: GeometryOrPreset = 'original
   if (typeof geometry === 'object') parameters.push(['v', versionOf(geometry)])
   // `optional` lets a host with a whitelist ignore the file's crop and focus, and not refuse the view.
   else if (optional) parameters.push(['optional', optional])
+  const { rev } = fieldsOf(file)
+  if (rev) parameters.push(['rev', rev])
   if (options.download) parameters.push(['download', ''])
   const query = parameters.map(([name, text]) => (text ? `${name}=${escapeSegment(text)}` : name)).join('&')
   return baseOf(options.url) + viewPath(pathOf(file), geometryText(geometry)) + (query && `?${query}`)

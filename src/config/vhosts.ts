@@ -1,4 +1,3 @@
-import { validateHeaderName, validateHeaderValue } from 'node:http'
 import { join } from 'node:path'
 import * as v from 'valibot'
 import { isStore } from '../defog/providers'
@@ -11,13 +10,13 @@ import { parseGeometry } from '../protocol/geometry'
 import { TYPE_PATTERN } from '../protocol/grants'
 import type { Secret } from '../protocol/hmac'
 import type { OrUndefined } from '../protocol/or-undefined'
-import { checkPath } from '../protocol/paths'
 import type { PresetDefinition } from '../protocol/presets'
 import { PLAYGROUND_CLIP } from '../protocol/video'
 import type { ViewRules } from '../protocol/view-policy'
 import { type Allowance, parseAllowance } from '../util/addresses'
 import { parseFields } from './fields'
 import { type FogConfig, storeFromFog } from './fog'
+import { folder, headers, map, passes, prefixOf } from './host-schemas'
 import type { Settings } from './options'
 import { type Platform, platformOf, unsetForServerless } from './platform'
 import { parsePresets, warningAbout } from './presets'
@@ -37,6 +36,8 @@ import {
   reading,
   text,
 } from './schemas'
+import { checkOverlaps } from './source-overlaps'
+import { parseSources, type SourceConfig, type SourceSettings } from './sources'
 import { TUS_HEADERS, TUS_REPLY_HEADERS, withTus } from './tus-cors'
 
 type OneOrMore<T> = T | readonly T[]
@@ -58,6 +59,8 @@ interface VhostKeys {
   REMOTE_DIR?: string | null
   /** Folders whose files are served although they are not uploads, or `true` for all of `REMOTE_DIR`. */
   PUBLIC_FOLDERS?: OneOrMore<string> | boolean | null
+  /** Folders, web servers and buckets whose pictures are served as `@name/path`, and never changed. */
+  SOURCES?: Record<string, SourceConfig> | null
   /** Overrides of `FOG_CONFIG` for the backup store, or a store object. */
   BACKUP_CONFIG?: Partial<FogConfig> | Store | null
   GEOMETRY_WHITELIST?: OneOrMore<string | number> | null
@@ -106,6 +109,7 @@ export interface Vhost extends ViewRules {
   prefix: string
   /** The slashes at the start of `REMOTE_DIR`. The Ruby server kept them in its keys, and we do not. */
   leadingSlashes: string
+  sources: ReadonlyMap<string, SourceSettings> | undefined
   platform: Platform | undefined
   downloadHeaders: Record<string, string>
   uploadHeaders: Record<string, string>
@@ -140,24 +144,6 @@ const UPLOAD_HEADERS = {
   'Access-Control-Max-Age': '86400',
 }
 
-function passes(check: () => unknown): boolean {
-  try {
-    check()
-    return true
-  } catch {
-    return false
-  }
-}
-
-function prefixOf(remoteDir = ''): string {
-  const folder = remoteDir.replace(/^\/+|\/+$/g, '')
-  return folder && `${folder}/`
-}
-
-const folder = v.pipe(
-  text,
-  v.check((name) => passes(() => checkPath(`${prefixOf(name)}file`)), 'must have no ".", ".." or empty segment'),
-)
 const secretKeys = v.pipe(listOf(filled), v.nonEmpty('must not be an empty list'))
 const publicFolders = listOf(
   v.pipe(
@@ -166,21 +152,6 @@ const publicFolders = listOf(
     v.transform((name: string) => prefixOf(name)),
   ),
 )
-const map = v.custom<Record<string, unknown>>(isMap, 'must be a map of keys to values')
-const headers = v.pipe(
-  map,
-  v.record(
-    v.pipe(
-      v.string(),
-      v.check((name) => passes(() => validateHeaderName(name)), 'is not the name of a header'),
-    ),
-    reading((value) => {
-      const line = typeof value === 'boolean' ? String(value) : asText(value)?.trim()
-      return line !== undefined && passes(() => validateHeaderValue('name', line)) ? line : undefined
-    }, 'must be one line of ASCII text'),
-  ),
-)
-
 const hostSchema = (words: string[]) =>
   mapOf({
     SECRET_KEY: v.exactOptional(v.lazy((value) => (value === false ? v.literal(false) : secretKeys))),
@@ -188,6 +159,7 @@ const hostSchema = (words: string[]) =>
     STORE: optional(v.custom<Store>(isStore, 'must be a store, such as s3Store({ … })')),
     REMOTE_DIR: optional(folder),
     PUBLIC_FOLDERS: optional(v.lazy((value) => (asFlag(value) === undefined ? publicFolders : flag))),
+    SOURCES: optional(map),
     BACKUP_CONFIG: optional(map),
     GEOMETRY_WHITELIST: optional(
       listOf(
@@ -236,7 +208,9 @@ function merged(defaults: Record<string, string>, own: Record<string, string> = 
 
 function parseHost(given: string, config: unknown, settings: Settings, openTo: Vhost['openTo']): Vhost {
   const name = given === '*' ? CATCH_ALL : given.toLowerCase()
-  if (/^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|FIELDS|QUOTA|SCAN|[A-Z]+_[A-Z_]+)$/.test(given)) {
+  if (
+    /^(?:SECRET_KEY|FOG_CONFIG|STORE|REMOTE_DIR|MAX_BYTES|ACCEPT|FIELDS|QUOTA|SCAN|SOURCES|[A-Z]+_[A-Z_]+)$/.test(given)
+  ) {
     throw configError(
       'The configuration',
       `${given} stands where a host name should. Put it under a host, or under "*"`,
@@ -290,6 +264,7 @@ function parseHost(given: string, config: unknown, settings: Settings, openTo: V
     prefix: prefixOf(host.REMOTE_DIR),
     leadingSlashes: /^\/+/.exec(host.REMOTE_DIR ?? '')?.[0] ?? '',
     publicFolders: host.PUBLIC_FOLDERS || [],
+    sources: host.SOURCES && parseSources(where, host.SOURCES, warn),
     platform: platformOf(process.env),
     whitelist: whitelist?.length ? new Set(whitelist) : undefined,
     presets,
@@ -326,5 +301,6 @@ export function parseVhosts(vhosts: unknown, settings: Settings): Vhost[] {
   const hosts = Object.entries(vhosts).map(([name, config]) => parseHost(name, config, settings, openTo))
   const twice = hosts.find(({ name }, at) => hosts.findIndex((host) => host.name === name) !== at)
   if (twice) throw configError(`Host "${twice.name}"`, 'it is given twice (letter case is ignored, and "*" is 0.0.0.0)')
+  checkOverlaps(hosts, settings.localDir)
   return hosts
 }

@@ -27,6 +27,8 @@ export interface MirrorSettings<S extends Source> {
   spill?: boolean
   /** If the store fails, or takes longer than this, the last known stat is used. */
   staleAfterMs?: number
+  /** Whether the store is mounted as a folder in another store's file cache. */
+  isMounted?: boolean
   /** When this signal aborts, every download is cancelled. */
   closing?: AbortSignal
 }

@@ -3,6 +3,7 @@ import { InvalidKey } from '../defog/errors'
 import { AttacheError } from '../protocol/errors'
 import { backUpRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
+import { isOwn } from '../storage/host'
 import { type Job, jobFor } from './job'
 import type { LateWrites, WriteReport } from './late-writes'
 import { JobProgress } from './progress'
@@ -62,7 +63,7 @@ export class Backups {
     const [kept, refused] = [new Set<string>(), new Set<string>()]
     const progress = new JobProgress(job)
     await progress.step(job.paths, async (path) => {
-      if (!backup || host.isForeign(path) || tombstones.has(host, path)) return
+      if (!backup || !isOwn(host, path) || tombstones.has(host, path)) return
       const copy = async (report: WriteReport): Promise<boolean> => {
         try {
           return (await store.copyTo(backup, path, report)) || (await backup.head(path)) !== undefined

@@ -4,6 +4,7 @@ import { isBucketFull } from '../defog/stores/s3-replies'
 import { AttacheError } from '../protocol/errors'
 import { removeRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
+import { isOwn } from '../storage/host'
 import { Staging } from '../storage/staging'
 import type { Counters } from '../util/stats'
 import type { DeleteHook } from './delete-hook'
@@ -78,7 +79,7 @@ export class Deletes {
    */
   async request(host: Host, given: string[], base: string, { wait = false } = {}): Promise<void> {
     const { jobs, peers, counters, settings } = this.deps
-    const paths = given.filter((path) => !host.isForeign(path))
+    const paths = given.filter((path) => isOwn(host, path))
     if (paths.length === 0) return
     const id = await jobs.record({ ...jobFor('delete', host, paths), base })
     try {

@@ -26,6 +26,8 @@ export interface Content extends Presentation {
   size: number
   bytes?: Buffer
   isStandIn?: boolean
+  /** For a source's file: the version that it was made from. */
+  rev?: string | undefined
   /** The file's GPS data is blanked, so a redirect to the bucket's unchanged file is not allowed. */
   isBlanked?: boolean
   /** The file is the video of a preset. */
@@ -46,6 +48,10 @@ export function etagOf({ path, version }: Pick<FileVersion, 'path' | 'version'>,
   const digest = hash('sha1', `${path}\0${version}\0${variant}\0revision-${ETAG_REVISION}`, 'base64url')
   return variant ? `W/"${digest}"` : `"${digest}"`
 }
+
+/** The short version of a source's file, which URLs carry. Other files have none. */
+export const revOf = ({ isMounted, version }: FileVersion): string | undefined =>
+  isMounted ? hash('sha1', version, 'hex').slice(0, 10) : undefined
 
 export function contentOf(cached: CachedFile, storedType: string, etag: string, encoding?: Encoding): Content {
   const { type, inline, policy, gzip } = presentationOf(storedType, encoding)

@@ -7,7 +7,7 @@ import { INFO } from '../protocol/view-url'
 import type { Host } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
 import type { Counters } from '../util/stats'
-import { type Content, contentOf, etagOf, type TypedCachedFile } from './content'
+import { type Content, contentOf, etagOf, revOf, type TypedCachedFile } from './content'
 import { encodingOf, peekEncoding } from './describe/encoding'
 import { largeBytes, peekType, typeOf } from './describe/metadata'
 import type { MemoryCache } from './memory-cache'
@@ -212,7 +212,7 @@ export class ViewServer {
       if (skipsCache && !file.peek()) {
         this.throwIfGone(view)
         const stored = this.#uncached.contentOf(view, file, presentationOf(type, encoding), signal)
-        return responder.send(withoutLocation(stored, report), 'miss')
+        return responder.send({ ...withoutLocation(stored, report), rev: revOf(file) }, 'miss')
       }
       found = { cached: await file.open(signal), type, encoding }
     }
@@ -239,6 +239,7 @@ export class ViewServer {
     // An icon or a partial reply has its own ETag, so that the client gets the real result once it can be made.
     const etag = etagOf(file, view.variant + (isIcon ? ' icon' : isPartial ? ' partial' : ''))
     const content = withoutLocation(contentOf(cached, type, etag, encoding), report)
+    if (file.isMounted) content.rev = revOf(file)
     if (view.resize?.transform.geometry === INFO) content.inline = true
     if (isStandIn || isPartial) return { ...content, isStandIn: true }
     this.needs.memory.offer(view.key, content, cached)

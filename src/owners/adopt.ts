@@ -1,5 +1,6 @@
 import { noFileAt } from '../protocol/errors'
 import { ownerOf } from '../storage/file-states'
+import { isOwn } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
 import { type OwningHost, storedSize } from './owning-host'
 import type { Quotas } from './quotas'
@@ -16,7 +17,7 @@ export async function adopt(host: OwningHost, given: Adopted[], quotas: Quotas):
   async function adoptOne({ path, subject }: Adopted): Promise<void> {
     const [own, copy, known] = await Promise.all([host.store.head(path), host.backup?.head(path), files.find(path)])
     const bytes = (own ?? copy)?.size
-    if (bytes === undefined || host.isForeign(path)) return void missing.push(path)
+    if (bytes === undefined || !isOwn(host, path)) return void missing.push(path)
     const file = { v: 1, at: Date.now(), ...known, path, owner: ownerOf(subject), bytes } as const
     if (known && (known.owner !== file.owner || known.bytes !== bytes)) await files.remove({ ...known, tus: undefined })
     owners.add(file.owner)

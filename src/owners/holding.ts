@@ -1,6 +1,8 @@
 // Takes files out of sight, and brings them back.
+
 import type { DeleteHook } from '../lifecycle/delete-hook'
 import type { Peers } from '../lifecycle/peers'
+import { isOwn } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
 import { type OwningHost, storedSize } from './owning-host'
 
@@ -14,7 +16,7 @@ interface Needs {
 export async function hold(host: OwningHost, given: string[], base: string, needs: Needs): Promise<void> {
   const paths: string[] = []
   async function holdOne(path: string): Promise<void> {
-    if (host.isForeign(path)) return
+    if (!isOwn(host, path)) return
     await host.owners.holds.add(path)
     await host.cache.noteHidden(path)
     // A delete removes the marker after the file. So in this order, no marker is left without a file.

@@ -11,7 +11,7 @@ const MAX_NAME_BYTES = 200
 const MAX_PATH_LENGTH = 1024
 
 // Letter case is ignored, since a store on macOS or Windows ignores it too.
-export const isPrivate = (path: string): boolean => /^private\//i.test(path)
+export const isPrivate = (path: string): boolean => /^(?:@[\w-]+\/)?private\//i.test(path)
 
 /** Matches an upload's random folders: attache's three, or the Ruby server's sixteen. Ruby's file names may hold a slash. */
 const UPLOAD_FOLDER =

@@ -23,6 +23,8 @@ export type AttacheFile = {
   pages?: number
   /** A base64 ThumbHash. */
   placeholder?: string
+  /** For a source's file: its version. A URL that has the current one may be cached for a year. */
+  rev?: string
   subject?: string
   /** The field that took the file in. */
   field?: string

@@ -1,9 +1,11 @@
 // Who may see a view. The router and the URL helpers both ask here, and docs/security.md has the same rules as a table.
+
 import { type ErrorCode, quote } from './errors'
 import type { HostField } from './fields'
 import { type HostPreset, presetIn } from './host-presets'
 import { changesAny, namesIn } from './operation-options'
 import { fieldOf, isPrivate, isUpload } from './paths'
+import { sourceAt } from './sources'
 import type { Transform } from './transform'
 import { INFO, THUMBNAIL } from './view-url'
 
@@ -14,6 +16,7 @@ export type Hiding = 'coordinates' | 'strict'
 export interface ViewRules {
   presets: ReadonlyMap<string, HostPreset>
   fields?: ReadonlyMap<string, HostField> | undefined
+  sources?: ReadonlyMap<string, unknown> | undefined
   whitelist: ReadonlySet<string> | undefined
   onlyPresets: boolean
   signedViews: boolean | 'originals'
@@ -58,8 +61,11 @@ const refused = (access: ViewPolicy['access'], code: ErrorCode, reason = ''): Vi
 })
 
 /** Whether anyone may name this path. A bucket may hold more than uploads, such as a database dump. */
-export const isExposed = ({ publicFolders }: ViewRules, path: string): boolean =>
-  publicFolders === true || isUpload(path) || publicFolders.some((folder) => path.startsWith(folder))
+export const isExposed = ({ publicFolders, sources }: ViewRules, path: string): boolean =>
+  publicFolders === true ||
+  isUpload(path) ||
+  sourceAt({ sources }, path) !== undefined ||
+  publicFolders.some((folder) => path.startsWith(folder))
 
 /** The field that took this file in, if the host still declares it. */
 export const fieldAt = ({ fields }: ViewRules, path = ''): HostField | undefined => fields?.get(fieldOf(path) ?? '')

@@ -29,5 +29,5 @@ export function parametersOf(options: TransformOptions): [name: string, text: st
 export function viewPath(path: string, geometry: string): string {
   const segments = path.split('/')
   segments.splice(-1, 0, geometry)
-  return `/view/${segments.map(escapeSegment).join('/')}`
+  return `/view/${segments.map(escapeSegment).join('/').replace(/^%40/, '@')}`
 }

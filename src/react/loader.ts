@@ -1,5 +1,8 @@
+import { baseOf } from '../client/base-url'
 import { attacheUrl } from '../client/url'
+import { escapeSegment } from '../protocol/escaping'
 import { ownWidth, type Preset, widthsOf } from '../protocol/presets'
+import { IMAGE_PATH } from '../protocol/sources'
 import type { Format } from '../protocol/transform'
 import { WIDTHS, widthsUpTo } from '../protocol/widths'
 
@@ -24,6 +27,9 @@ export function attacheLoader(
   const { url, format, widths = WIDTHS, preset } = options
   if (typeof preset === 'string') throw new TypeError("attacheLoader's preset is the preset itself, and not its name.")
   return ({ src, width, quality }) => {
+    // A static import or a remote URL is a file of the host's `SOURCES`.
+    if (/^https?:\/\/|\/_next\/static\//.test(src))
+      return `${baseOf(url)}${IMAGE_PATH}?url=${escapeSegment(src)}&w=${width}${quality ? `&q=${quality}` : ''}`
     const path = src.replace(/^\//, '')
     if (preset) return attacheUrl(path, presetAt(preset, width), { url, format: preset.format ? undefined : format })
     return attacheUrl(path, `${widthsUpTo(width, widths).pop()}>`, { url, format, quality })

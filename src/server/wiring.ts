@@ -84,7 +84,7 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     revalidateMs: settings.revalidateAfter * 1000,
     lockTimeoutMs: (resizePool.timeout + limits.resizeTimeout) * 1000,
   })
-  const hosts = openHosts(vhosts.map(vhostWithRoom), cacheFolder, () => counters.downloads++)
+  const hosts = openHosts(vhosts.map(vhostWithRoom), cacheFolder, { ...settings, onRead: () => counters.downloads++ })
 
   const jobs = new Runner(join(localDir, 'jobs'), logger, afterReply)
   const tombstones = new Tombstones(join(localDir, 'tombstones'))

@@ -1,6 +1,8 @@
 import type { Vhost } from '../config/vhosts'
 import type { CacheFolder, FileCache } from '../defog/file-cache'
+import type { Source } from '../defog/stores/store'
 import { videoPresetsOf } from '../protocol/host-presets'
+import { sourceAt } from '../protocol/sources'
 import { Accounts } from './accounts'
 import { backedStore } from './backed-store'
 import { FileStates } from './file-states'
@@ -11,6 +13,7 @@ import { OpenUploads } from './open-uploads'
 import { OpenWrites } from './open-writes'
 import { OwnerRecords } from './owner-records'
 import { SizeFolders } from './size-folders'
+import { openSource, type SourceNeeds } from './sources'
 import { StoreFolder } from './store-folder'
 
 /** A host's settings, together with its stores and its cache. All of these find a file by its path. */
@@ -42,8 +45,12 @@ function foreignFolders(vhost: Vhost, all: Vhost[]): string[] {
   )
 }
 
-/** Opens all hosts, and gives them by name. `onDownload` is called each time a file is read from a store. */
-export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload: () => void): Map<string, Host> {
+/** Opens all hosts, and gives them by name. `onRead` is called each time a file is read from a store or a source. */
+export function openHosts(
+  vhosts: Vhost[],
+  cacheFolder: CacheFolder,
+  needs: Omit<SourceNeeds, 'allowances'>,
+): Map<string, Host> {
   function open(vhost: Vhost): Host {
     const { given, prefix, leadingSlashes, ...settings } = vhost
     const store = new StoreFolder(vhost.store, prefix, given.store)
@@ -62,18 +69,26 @@ export function openHosts(vhosts: Vhost[], cacheFolder: CacheFolder, onDownload:
         : undefined,
     }
     const foreign = foreignFolders(vhost, vhosts)
+    const own = backedStore(vhost, { ...records, holds: records.owners?.holds }, needs.onRead)
+    const mounts = [...(vhost.sources?.values() ?? [])].map((source): [string, Source] => [
+      `@${source.name}`,
+      openSource(source, prefix, { ...needs, allowances: vhost.urlAllowances }),
+    ])
     return {
       ...settings,
       store,
       backup,
       ...records,
       sizes: new SizeFolders(store),
-      cache: cacheFolder.open(backedStore(vhost, { ...records, holds: records.owners?.holds }, onDownload), prefix),
+      cache: cacheFolder.open(own, prefix, mounts),
       isForeign: (path) => foreign.some((folder) => loosely(path).startsWith(folder)),
     }
   }
   return new Map(vhosts.map((vhost) => [vhost.name, open(withRubyKeys(vhost))]))
 }
+
+/** Whether the host may delete, back up or hold the file at this path. */
+export const isOwn = (host: Host, path: string): boolean => !host.isForeign(path) && !sourceAt(host, path)
 
 /** Whether the host writes sizes or converted videos to its store. */
 export const keepsSizes = (host: Host): boolean => host.storeSizes || videoPresetsOf(host).length > 0

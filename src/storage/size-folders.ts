@@ -6,6 +6,9 @@ import type { StoreFolder } from './store-folder'
 const FOLDER = `${OWN_FOLDER}sizes/`
 /** Starts the names of converted videos, which are not among the `names` of sizes. */
 export const VIDEO_PREFIX = 'video-'
+/** Starts the names of the sizes of a source's pictures. No listing shows their originals, so they go by their age. */
+export const SOURCE_PREFIX = 'source-'
+const SOURCE_LIFETIME_MS = 30 * 86_400_000
 /** How many folders one pass of `removeOrphans` holds in memory. */
 const FOLDERS_PER_PASS = 200_000
 
@@ -53,8 +56,10 @@ export class SizeFolders {
       await eachAtOnce([...hashes], (each) => this.#removeFolder(`${FOLDER}${each}/`))
       hashes.clear()
     }
-    for await (const { path } of this.store.list(FOLDER)) {
-      hashes.add(path.slice(FOLDER.length).split('/')[0] as string)
+    for await (const { path, lastModified } of this.store.list(FOLDER)) {
+      const [folder = '', name = ''] = path.slice(FOLDER.length).split('/')
+      if (!name.startsWith(SOURCE_PREFIX)) hashes.add(folder)
+      else if (Date.now() - lastModified.getTime() > SOURCE_LIFETIME_MS) await this.store.delete(path)
       if (hashes.size === FOLDERS_PER_PASS) await pass()
     }
     await pass()

@@ -51,14 +51,21 @@ export class CacheFolder {
     setMaxListeners(0, this.#closing.signal)
   }
 
-  /** Opens the cache for the files under `prefix` in a store. Cached files get random names, so renderers never see users' names. */
-  open(store: Source, prefix: string): FileCache {
+  /** Opens the cache for the files under `prefix` in a store. `mounts` names top folders whose files come from other sources. */
+  open(store: Source, prefix: string, mounts: [folder: string, source: Source][] = []): FileCache {
+    const mounted = new Map(mounts.map(([folder, source]) => [folder, this.#mirrorOf(source, true)]))
+    return new FileCache(this.#mirrorOf(store, false), prefix, mounted)
+  }
+
+  /** Cached files get random names, so renderers never see users' names. */
+  #mirrorOf(store: Source, isMounted: boolean): Mirror {
     const { logger, revalidateMs, lockTimeoutMs } = this.settings
     const mirror = new Mirror({
       store,
       cache: this.#cache,
       logger,
       transferLogLevel: 'debug',
+      isMounted,
       persist: true,
       spill: true,
       revalidateMs,
@@ -67,7 +74,7 @@ export class CacheFolder {
       closing: this.#closing.signal,
     })
     this.#mirrors.push(mirror)
-    return new FileCache(mirror, prefix)
+    return mirror
   }
 
   async ready(): Promise<void> {

@@ -31,7 +31,14 @@ export class FileCache {
   constructor(
     private readonly mirror: Mirror,
     private readonly prefix: string,
+    private readonly mounts: ReadonlyMap<string, Mirror>,
   ) {}
+
+  #mirrorOf(path: string): Mirror {
+    return (
+      (this.mounts.size > 0 && path.includes('/') && this.mounts.get(path.slice(0, path.indexOf('/')))) || this.mirror
+    )
+  }
 
   /** The size limit, which all file caches of the folder share. */
   get maxBytes(): number {
@@ -52,7 +59,7 @@ export class FileCache {
 
   /** Runs `work` at once, if the file's version is known without asking the store. Otherwise it gives undefined. */
   peek<T>(path: string, work: (file: FileVersion) => T, anyAge = false): T | undefined {
-    const { mirror } = this
+    const mirror = this.#mirrorOf(path)
     const key = this.prefix + path
     const stat = mirror.cache.ledger.syncWithin(PURGE_LAG_MS).source(mirror.scoped(key))?.stat
     try {
@@ -77,7 +84,7 @@ export class FileCache {
     work: (file: FileVersion) => Promise<T>,
     asked?: Promise<RemoteStat | undefined>,
   ): Promise<T> {
-    const { mirror } = this
+    const mirror = this.#mirrorOf(path)
     const key = this.prefix + path
     for (let attempt = 1, untrusted = 0; ; ) {
       try {
@@ -100,14 +107,14 @@ export class FileCache {
 
   /** Starts the request for the file's version early, so that `use` need not wait for it later. */
   askAhead(path: string): Promise<RemoteStat | undefined> {
-    const asked = this.mirror.stat(this.prefix + path)
+    const asked = this.#mirrorOf(path).stat(this.prefix + path)
     asked.catch(() => {})
     return asked
   }
 
   /** Watches whether a file gets deleted. For callers that cache something about a file without downloading the file. */
   async watchForDelete(path: string): Promise<DeleteWatch> {
-    const { mirror } = this
+    const mirror = this.#mirrorOf(path)
     await mirror.cache.ready()
     // A delete cancels every draft of its file, so an empty draft can detect the delete.
     const draft = mirror.cache.draft(mirror.scoped(this.prefix + path), 'watch')
@@ -116,12 +123,12 @@ export class FileCache {
 
   /** Whether the store has the file now. No cached answer is used. */
   async isStored(path: string): Promise<boolean> {
-    return (await this.mirror.store.head(this.prefix + path)) !== undefined
+    return (await this.#mirrorOf(path).store.head(this.prefix + path)) !== undefined
   }
 
   /** Like `isStored`, but the cache also learns the answer, such as that the file is no longer hidden. `head` may know a shorter way. */
   async refresh(path: string, head?: () => Promise<FoundFile | undefined>): Promise<boolean> {
-    return (await this.mirror.freshStat(this.prefix + path, head)) !== undefined
+    return (await this.#mirrorOf(path).freshStat(this.prefix + path, head)) !== undefined
   }
 
   /**
@@ -131,9 +138,9 @@ export class FileCache {
   async noteHidden(path: string): Promise<void> {
     const key = this.prefix + path
     try {
-      const stat = await this.mirror.freshStat(key)
+      const stat = await this.#mirrorOf(path).freshStat(key)
       const keep = async (): Promise<Product> => ({ bytes: new Uint8Array() })
-      if (stat?.hidden) (await new FileVersion(this.mirror, path, key, stat).derive('hidden', keep)).release()
+      if (stat?.hidden) (await new FileVersion(this.#mirrorOf(path), path, key, stat).derive('hidden', keep)).release()
       await untilNoticed()
     } catch {
       await this.purge([path])
@@ -149,7 +156,7 @@ export class FileCache {
   /** Removes these files and their derived files from the cache. Resolves once every process is sure to have noticed. */
   async purge(paths: string[]): Promise<void> {
     for (const [at, path] of paths.entries()) {
-      this.mirror.forget(this.prefix + path)
+      this.#mirrorOf(path).forget(this.prefix + path)
       if ((at + 1) % PURGES_A_TURN === 0) await nextTurn()
     }
     await untilNoticed()

@@ -35,6 +35,11 @@ export class FileVersion {
     return this.stat.hidden === true
   }
 
+  /** Whether the file comes from a mounted source, and not from its cache's own store. */
+  get isMounted(): boolean {
+    return this.mirror.settings.isMounted === true
+  }
+
   /** The cache that holds this file. */
   get cache(): { maxBytes: number } {
     return this.mirror.cache

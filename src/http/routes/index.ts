@@ -2,12 +2,14 @@ import type { Vhost } from '../../config/vhosts'
 import { DIRECT_ROUTES } from '../../protocol/direct'
 import { OWNER_CALLS, ownerRoute } from '../../protocol/owners'
 import { SAVE_ROUTE } from '../../protocol/saving'
+import { IMAGE_PATH } from '../../protocol/sources'
 import { PLAYER_PATH } from '../../protocol/video'
 import type { Host } from '../../storage/host'
 import type { Call, Reply } from '../exchange'
 import { backup } from './backup'
 import { remove } from './delete'
 import { direct } from './direct'
+import { image } from './image'
 import { ownerCalls } from './owners'
 import { playerScript } from './player'
 import { save } from './save'
@@ -44,6 +46,8 @@ export interface Route {
 const VIEW: Route = { methods: ['GET', 'HEAD'], writes: false, handle: view }
 
 const PLAYER: Route = { methods: ['GET', 'HEAD'], writes: false, handle: playerScript }
+
+const IMAGE: Route = { methods: ['GET', 'HEAD'], writes: false, handle: image }
 
 const TUS: Route = {
   methods: ['POST', 'HEAD', 'PATCH', 'GET', 'DELETE', 'OPTIONS'],
@@ -82,6 +86,8 @@ const BY_PATH = new Map<string, Route>([
 export type AnyHost = (test: (vhost: Vhost) => boolean) => boolean
 
 export function routeFor(path: string, anyHost: AnyHost): Route | undefined {
+  // Next adds a slash under its `trailingSlash`.
+  if (path === IMAGE_PATH || path === `${IMAGE_PATH}/`) return IMAGE
   if (path.startsWith('/view/')) return path === PLAYER_PATH ? PLAYER : VIEW
   const route = BY_PATH.get(path)
   return !route?.isOfferedBy || anyHost(route.isOfferedBy) ? route : undefined

@@ -1,43 +1,57 @@
 import type { VideoViews } from '../../media/video/conversions/video-views'
 import { View } from '../../media/view'
 import type { ViewServer } from '../../media/view-server'
-import { AttacheError } from '../../protocol/errors'
+import { AttacheError, notFound } from '../../protocol/errors'
 import { PREVIEW } from '../../protocol/fields'
 import { sizeAskedFor } from '../../protocol/host-presets'
 import { fieldOf } from '../../protocol/paths'
+import { sourceAt } from '../../protocol/sources'
 import { STATUS } from '../../protocol/video'
-import { viewPolicy } from '../../protocol/view-policy'
+import { type ViewRules, viewPolicy } from '../../protocol/view-policy'
 import { acceptedFormats } from '../accept'
 import { type AllowedView, authorizeView, hasExpiringSignature } from '../authorize-view'
-import type { Call, Reply } from '../exchange'
+import type { Call, Inbound, Reply } from '../exchange'
 import type { KnownUrls } from '../known-urls'
 import { authorizePreview } from '../previews'
 import { redirect } from '../redirect'
 import { type ResponseOptions, responderFor } from '../respond'
+import { sourceResponder } from '../source-views'
 import { redirectingResponder, statusReply } from '../video-replies'
 import { askedView } from '../view-focus'
 import { parseViewPath } from '../view-path'
 
+export interface ViewNeeds {
+  views: ViewServer
+  videos: VideoViews | undefined
+  knownUrls: KnownUrls
+}
+
+const isPlainGet = (inbound: Inbound): boolean =>
+  inbound.method === 'GET' &&
+  !inbound.header('if-none-match') &&
+  !inbound.header('range') &&
+  inbound.header('if-match') === undefined
+
 /** `GET|HEAD /view/<folders>/<geometry>/<name>` */
-export function view(
+export function view(call: Call, needs: ViewNeeds): Reply | Promise<Reply> {
+  const repeated = isPlainGet(call.inbound) && needs.knownUrls.replyTo(call.inbound.target, call.host)
+  return repeated || viewOf(call, needs, parseViewPath(call.path.slice('/view/'.length)), call.host)
+}
+
+/** Answers one view, if `rules` allow it. */
+export function viewOf(
   call: Call,
-  { views, videos, knownUrls }: { views: ViewServer; videos: VideoViews | undefined; knownUrls: KnownUrls },
+  { views, videos, knownUrls }: ViewNeeds,
+  { path, geometry }: { path: string; geometry: string },
+  rules: ViewRules,
 ): Reply | Promise<Reply> {
   const { settings, host, inbound, query } = call
-  const plainGet =
-    inbound.method === 'GET' &&
-    !inbound.header('if-none-match') &&
-    !inbound.header('range') &&
-    inbound.header('if-match') === undefined
-  const repeated = plainGet && knownUrls.replyTo(inbound.target, host)
-  if (repeated) return repeated
-
-  const { path, geometry } = parseViewPath(call.path.slice('/view/'.length))
+  const source = sourceAt(host, path)
   const asked = askedView(call, path, geometry)
   const { transform } = asked
   const isPreview = query.has(PREVIEW) && fieldOf(path) !== undefined
   const original = host.originalWords.includes(geometry)
-  const policy = viewPolicy(host, { path, isImage: false }, asked.chosen, query.has('unaltered'))
+  const policy = viewPolicy(rules, { path, isImage: source !== undefined }, asked.chosen, query.has('unaltered'))
   if (policy.access === 'never' && policy.refusal && !isPreview)
     throw new AttacheError(policy.refusal.code, policy.refusal.reason)
   const size = sizeAskedFor(host, transform, original)
@@ -50,7 +64,14 @@ export function view(
     const download = query.has('download')
     const redirects = original && geometry !== 'original'
     const dependsOnUrlAlone =
-      plainGet && sharing === 'public' && !download && !varies && !redirects && !refusalByType && !size?.watermark
+      isPlainGet(inbound) &&
+      !source &&
+      sharing === 'public' &&
+      !download &&
+      !varies &&
+      !redirects &&
+      !refusalByType &&
+      !size?.watermark
     const options: ResponseOptions = {
       view,
       sharing,
@@ -65,6 +86,8 @@ export function view(
         ? (reply, content) => knownUrls.add(inbound.target, view, content, reply)
         : undefined,
     }
+    if (source && redirects) throw notFound()
+    if (source) return views.serve(view, sourceResponder(options, call, source.isBuilt))
     if (videos && size?.video && query.has(STATUS)) return statusReply(options, size.video.preset, videos)
     if (size?.video?.redirect) return views.serve(view, redirectingResponder(options))
     if (!redirects) return views.serve(view, responderFor(options))

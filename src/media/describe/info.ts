@@ -8,7 +8,7 @@ import type { Renderer } from '../../render/renderer'
 import type { PixelSource } from '../../render/sources'
 import { PLACEHOLDER_BOX } from '../../render/tasks'
 import { isTimed } from '../../render/video/input'
-import type { TypedCachedFile } from '../content'
+import { revOf, type TypedCachedFile } from '../content'
 import { taskOptions, withPlaceInQueue } from '../render-queue'
 import { stepsFrom } from '../sizes/analysis'
 import type { PictureSources } from '../sizes/picture-sources'
@@ -49,7 +49,8 @@ export async function openInfo(
 ): Promise<TypedCachedFile> {
   const describe: Producer = async (production) => {
     const placeholder = await placeholderOf(needs, file, metadata, production)
-    const bytes = Buffer.from(JSON.stringify(descriptionOf(file.path, file.size, { ...metadata, placeholder })))
+    const description = descriptionOf(file.path, file.size, { ...metadata, placeholder })
+    const bytes = Buffer.from(JSON.stringify({ ...description, rev: revOf(file) }))
     return { bytes, note: isComplete(metadata, placeholder) ? undefined : PARTIAL }
   }
   const name = nameUnder(needs.settings.limits) + (metadata.needsFfmpeg ? ' without ffmpeg' : '')
@@ -78,7 +79,7 @@ async function placeholderOf(
       renderer.run({ kind: 'placeholder', source, sizes: stepsFrom(source, steps) }, options)
     return (
       (await placeholderFromThumbnail(renderer, { ...page, path: () => queued.source() }, options)) ??
-      sources.withCopy(page, steps.at(-1) as Size, queued.signal, make) ??
+      sources.withCopy(page, steps.at(-1) as Size, queued.signal, make, { expectsMore: true }) ??
       sources.withOriginal(page, queued, make)
     )
   }

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import type { Settings } from '../../config/options'
 import type { FileVersion, Producer, Production } from '../../defog/file-cache'
 import type { Size } from '../../protocol/geometry'
@@ -35,6 +36,9 @@ const FAILED = 'undecodable: '
 
 /** Finds the quickest source from which a renderer can get a page's pixels. */
 export class PictureSources {
+  /** The files of sources that have been decoded for one size. */
+  readonly #decodedOnce = new LRUCache<string, true>({ max: 10_000 })
+
   constructor(private readonly needs: Needs) {}
 
   /** Runs `use` on the smallest working copy that is at least as large as `needed`. Returns undefined if there is none. */
@@ -43,6 +47,7 @@ export class PictureSources {
     needed: Size,
     signal: AbortSignal,
     use: (source: RawFile) => Promise<T>,
+    { expectsMore = false } = {},
   ): Promise<T> | undefined {
     if (!this.needs.settings.workingCopies || page !== 1) return undefined
     const sizes = copySizesOf(type, picture)
@@ -52,7 +57,10 @@ export class PictureSources {
       if (cached && !cached.note) return cached.withPath((path) => use({ ...size, path }))
     }
     const [largest] = sizes
-    if (!copiesFromOriginal(type) || !largest || !isEnough(largest, needed)) return undefined
+    if (!largest || !isEnough(largest, needed)) return undefined
+    const isWorthIt = (): boolean =>
+      file.isMounted && !conversionOf(type, picture) && (expectsMore || this.#isBack(file))
+    if (!copiesFromOriginal(type) && !isWorthIt()) return undefined
     const write = async ({ source, path, signal }: Production): Promise<undefined> => {
       const original = { path: await source(), type, picture }
       const task = { kind: 'copy', source: original, copy: { ...largest, path } } as const
@@ -94,6 +102,13 @@ export class PictureSources {
         taskOptions(file, { signal }),
       ),
     )
+  }
+
+  /** No upload has made the copies of a source's picture. One size is quicker without a copy, so the second size makes it. */
+  #isBack({ id }: FileVersion): boolean {
+    const isBack = this.#decodedOnce.has(id)
+    this.#decodedOnce.set(id, true)
+    return isBack
   }
 
   /** Runs `use` on a derived file. If the file is missing, `write` makes it and returns its note. */

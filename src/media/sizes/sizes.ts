@@ -1,11 +1,13 @@
 import { hash } from 'node:crypto'
 import type { Settings } from '../../config/options'
 import type { CachedFile, FileVersion, Producer, Production } from '../../defog/file-cache'
+import { notFound } from '../../protocol/errors'
 import { parseGeometry, type Size } from '../../protocol/geometry'
 import { ICON_SIZE } from '../../protocol/icon'
 import { nameOf } from '../../protocol/paths'
 import { INFO } from '../../protocol/view-url'
 import { type Analysis, nextNeed, timeOf } from '../../render/analysis/needs'
+import { isImage } from '../../render/decoders'
 import type { WatermarkImage } from '../../render/edits/watermark'
 import type { Picture } from '../../render/picture'
 import { checkSource, type Plan, planFor, type SizeRequest, sizeNeededFor } from '../../render/plan'
@@ -13,7 +15,7 @@ import type { Renderer } from '../../render/renderer'
 import type { PixelSource } from '../../render/sources'
 import type { TypedCachedFile } from '../content'
 import { openInfo, peekInfo } from '../describe/info'
-import { type FileMetadata, type MetadataReader, peekMetadata } from '../describe/metadata'
+import { type FileMetadata, type MetadataReader, peekMetadata, typeOf } from '../describe/metadata'
 import { taskOptions, withPlaceInQueue } from '../render-queue'
 import { NoPoster, type Videos } from '../video/videos'
 import { analyze, nameOfAnalysis, peekAnalysis } from './analysis'
@@ -98,6 +100,8 @@ export class Sizes {
 
   /** Opens a size, and makes it first if it is not cached. The caller releases the result. */
   async open(file: FileVersion, request: HostSizeRequest, signal: AbortSignal | undefined): Promise<TypedCachedFile> {
+    // A source's folder may hold anything, and it is no business of a visitor's that a file exists.
+    if (file.isMounted && !isImage(await typeOf(file, signal, true))) throw notFound()
     const metadata = await this.#metadataOf(file, signal)
     if (request.transform.geometry === INFO)
       return openInfo({ ...this.needs, sources: this.#sources }, file, metadata, signal)

@@ -1,7 +1,9 @@
 import type { Settings } from '../../../config/options'
 import type { FileVersion } from '../../../defog/file-cache'
 import type { LateWrites } from '../../../lifecycle/late-writes'
+import { sourceAt } from '../../../protocol/sources'
 import type { Host } from '../../../storage/host'
+import { SOURCE_PREFIX } from '../../../storage/size-folders'
 import type { Background } from '../../../util/background'
 import type { TypedCachedFile } from '../../content'
 import type { HostSizeRequest } from '../sizes'
@@ -29,21 +31,23 @@ export class StoredSizes {
   }
 
   peek(host: Host, file: FileVersion, request: HostSizeRequest): TypedCachedFile | undefined {
-    return host.storeSizes ? peekCopy(file, nameOf(request, this.needs.settings.limits), request) : undefined
+    return host.storeSizes ? peekCopy(file, this.#nameOf(host, file.path, request), request) : undefined
   }
 
   lookUp(host: Host, path: string, request: HostSizeRequest): Lookup | undefined {
-    return host.storeSizes
-      ? new Lookup(this.#reader, host, path, nameOf(request, this.needs.settings.limits))
-      : undefined
+    return host.storeSizes ? new Lookup(this.#reader, host, path, this.#nameOf(host, path, request)) : undefined
   }
 
   /** Stores a size that was made here, after the reply. */
   keep(host: Host, file: FileVersion, request: HostSizeRequest, made: TypedCachedFile, replaces: boolean): void {
     const { cached, type, isIcon, isStandIn, isPartial } = made
     if (!host.storeSizes || isIcon || isStandIn || isPartial || cached.size > MAX_SIZE_BYTES) return
-    const name = nameOf(request, this.needs.settings.limits)
+    const name = this.#nameOf(host, file.path, request)
     const object = encode({ stamp: stampOf(file, name, request), type, bytes: cached.read() })
     this.#writer.add(host, file.path, { name, object, replaces })
+  }
+
+  #nameOf(host: Host, path: string, request: HostSizeRequest): string {
+    return (sourceAt(host, path) ? SOURCE_PREFIX : '') + nameOf(request, this.needs.settings.limits)
   }
 }

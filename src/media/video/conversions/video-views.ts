@@ -7,6 +7,7 @@ import type { Tombstones } from '../../../lifecycle/tombstones'
 import { AttacheError, notFound } from '../../../protocol/errors'
 import type { VideoStatus } from '../../../protocol/video'
 import type { Host } from '../../../storage/host'
+import { isOwn } from '../../../storage/host'
 import { type Content, contentOf, etagOf } from '../../content'
 import { largeBytes } from '../../describe/metadata'
 import { SlicedReads } from '../../originals/sliced-reads'
@@ -101,6 +102,6 @@ export class VideoViews {
   }
 
   #throwIfGone(host: Host, path: string): void {
-    if (host.isForeign(path) || this.needs.tombstones.has(host, path)) throw notFound()
+    if (!isOwn(host, path) || this.needs.tombstones.has(host, path)) throw notFound()
   }
 }

@@ -1,9 +1,9 @@
 // Chooses a default size for the input, the editor and images, on a host that serves only presets.
-import { parseGeometry } from '../protocol/geometry'
-import { operationsOf } from '../protocol/operation-options'
-import { ownWidth, type Preset } from '../protocol/presets'
-import type { ViewRules } from '../protocol/view-policy'
-import { THUMBNAIL } from '../protocol/view-url'
+import { parseGeometry } from './geometry'
+import { operationsOf } from './operation-options'
+import { ownWidth, type Preset } from './presets'
+import type { ViewRules } from './view-policy'
+import { THUMBNAIL } from './view-url'
 
 /** Whether the preset shows the whole picture, only scaled down, as a plain width does. */
 const isPlain = (preset: Preset): boolean =>

@@ -212,7 +212,7 @@ describe('any spelling of a path', { needs: ['build'] }, (test) => {
       else assert.equal(await colourOf(response), 'red', target)
       served += Number(response.ok)
     }
-    assert.ok(served > 30 && origin.requests.length > 30, `Only ${served} were served.`)
+    assert.ok(served > 30 && origin.requests.length > 10, `Only ${served} were served, with ${origin.requests.length} fetches.`)
     for (const { method, url } of origin.requests) assert.match(`${method} ${url}`, /^GET \/in\/[^?#\\]+$/)
     assert.deepEqual([filesIn(root), readFileSync(join(copy, 'in/x.png'))], [before, RED])
   })

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import * as v from 'valibot'
@@ -12,7 +13,7 @@ import { asText, bytes, configError, filled, mapOf, optional, parse, reading, se
 export type SourceConfig = OrUndefined<{
   /**
    * The path at which your site already serves these files to everyone, such as `/`. next/image's `src` then finds them, and
-   * gets its widths under `ONLY_PRESETS` too. A folder named `public` has `/` by default.
+   * gets its widths under `ONLY_PRESETS` too. A Next app's `public` folder has `/` by default.
    */
   at?: string | false
 }> &
@@ -71,6 +72,8 @@ const FOLDER = mapOf({ folder: filled, at })
 const ORIGIN = mapOf({ url, headers: optional(headers), timeout: optional(seconds), maxBytes: optional(bytes), at })
 const BUCKET = mapOf({ FOG_CONFIG: map, REMOTE_DIR: optional(folder), at })
 
+const isPublicOfNext = (path: string): boolean => basename(path) === 'public' && existsSync(join(path, '../.next'))
+
 function parseSource(where: string, name: string, given: unknown, warn: (message: string) => void): SourceSettings {
   const config = parse(where, map, given)
   if ('folder' in config) {
@@ -78,7 +81,7 @@ function parseSource(where: string, name: string, given: unknown, warn: (message
     const path = resolve(found.folder)
     return {
       name,
-      at: (found.at ?? (basename(path) === 'public' && '/')) || undefined,
+      at: (found.at ?? (isPublicOfNext(path) && '/')) || undefined,
       kind: 'folder',
       folders: [path],
     }
@@ -99,9 +102,9 @@ function parseSource(where: string, name: string, given: unknown, warn: (message
 /** Next.js puts imported pictures beside its `public` folder, and serves them to everyone. `next dev` has a folder of its own. */
 function nextImportsBeside(source: SourceSettings): SourceSettings[] {
   const [path = ''] = source.kind === 'folder' ? source.folders : []
-  if (!source.at || basename(path) !== 'public') return []
+  if (!source.at || !isPublicOfNext(path)) return []
   const folders = ['.next/static', '.next/dev/static'].map((each) => join(dirname(path), each))
-  return [{ name: '_next', at: `${source.at}_next/static/`, isBuilt: true, kind: 'folder', folders }]
+  return [{ name: `_${source.name}`, at: `${source.at}_next/static/`, isBuilt: true, kind: 'folder', folders }]
 }
 
 export function parseSources(

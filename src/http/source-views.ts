@@ -12,9 +12,15 @@ const isPicture = ({ type }: Content): boolean => type.startsWith('image/')
 /** With `neverChanges`, the file's name already says which version it is. */
 export function sourceResponder(options: ResponseOptions, call: Call, neverChanges = false): Responder<Reply> {
   const { sharing, view } = options
-  const until = nowInSeconds() + Math.floor(call.settings.revalidateAfter) + 1
-  const briefly = typeof sharing === 'number' ? Math.min(sharing, until) : sharing === 'public' ? until : sharing
-  const [lasting, brief] = [responderFor(options), responderFor({ ...options, sharing: briefly })]
+  const lasting = responderFor(options)
+  const brief = responderFor({
+    ...options,
+    // The time runs from the reply, and not from the request.
+    get sharing() {
+      const until = nowInSeconds() + Math.floor(call.settings.revalidateAfter) + 1
+      return typeof sharing === 'number' ? Math.min(sharing, until) : sharing === 'public' ? until : sharing
+    },
+  })
   return {
     ...brief,
     // The file's type is not known yet. Only a client that has its ETag may learn that it exists.

@@ -11,5 +11,8 @@ export function sourceAt<Found>(
   return sources?.get(sourceNameOf(path) ?? '')
 }
 
+/** Marks attache's own fetches from a source. A site may be its own source, and a path must not make it fetch itself in a circle. */
+export const FETCH_HEADER = 'attache-source-fetch'
+
 /** The route that takes the query of next/image's optimizer: `url`, `w` and `q`. It is among the views, so that a CDN passes it on. */
 export const IMAGE_PATH = '/view/image'

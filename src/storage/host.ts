@@ -49,7 +49,7 @@ function foreignFolders(vhost: Vhost, all: Vhost[]): string[] {
 export function openHosts(
   vhosts: Vhost[],
   cacheFolder: CacheFolder,
-  needs: Omit<SourceNeeds, 'allowances'>,
+  needs: Omit<SourceNeeds, 'allowances' | 'closing'>,
 ): Map<string, Host> {
   function open(vhost: Vhost): Host {
     const { given, prefix, leadingSlashes, ...settings } = vhost
@@ -72,7 +72,7 @@ export function openHosts(
     const own = backedStore(vhost, { ...records, holds: records.owners?.holds }, needs.onRead)
     const mounts = [...(vhost.sources?.values() ?? [])].map((source): [string, Source] => [
       `@${source.name}`,
-      openSource(source, prefix, { ...needs, allowances: vhost.urlAllowances }),
+      openSource(source, prefix, { ...needs, allowances: vhost.urlAllowances, closing: cacheFolder.closing }),
     ])
     return {
       ...settings,

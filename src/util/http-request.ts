@@ -61,13 +61,17 @@ function watchOf(url: URL, options: FetchOptions): Watch {
 async function permittedAddresses(
   url: URL,
   { isTrusted }: Hop,
-  allowances: readonly Allowance[],
+  { allowances, label }: FetchOptions,
 ): Promise<LookupAddress[]> {
   // The URL parser has already normalized unusual forms of an IP address, such as hex or a single number.
   const name = url.hostname.replace(/^\[|\]$/g, '')
   const found = isIP(name) ? [{ address: name, family: isIP(name) }] : await lookup(name, { all: true })
   const permitted = found.filter(({ address }) => isTrusted || mayReach(url, address, allowances))
   if (permitted.length) return permitted
+  if (label)
+    throw new AttacheError('upstream_failed', `${label} redirected to an address that is not public.`, {
+      cause: url.host,
+    })
   throw new AttacheError(
     'address_refused',
     `${quote(url.host)} is not a public address. To reach it, list it in UPLOAD_URL_ALLOW.`,
@@ -75,8 +79,8 @@ async function permittedAddresses(
 }
 
 async function request(url: URL, hop: Hop, options: FetchOptions): Promise<IncomingMessage> {
-  const { allowances, userAgent, signal } = options
-  const addresses = await permittedAddresses(url, hop, allowances)
+  const { userAgent, signal } = options
+  const addresses = await permittedAddresses(url, hop, options)
   const [first] = addresses as [LookupAddress]
   // Connect only to the addresses that were checked. So there is no second DNS lookup, and no socket is reused.
   const pinned: LookupFunction = (_name, { all }, done) =>

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
+import { toNode } from '../../adapters/node'
 import { bytesOf } from '../support/pictures'
 import { assertError, describe, eventually, filesIn, sleep } from '../support/suite'
 import { BLUE, colourOf, folderWith, originFor, RED, withSources } from './setting'
@@ -104,6 +105,40 @@ describe('a url as a source', { needs: ['build'] }, (test) => {
     assert.equal(origin.requests.length, 1)
   })
 
+  test('drops a picture that is withdrawn, and sees a redirect change its target', async () => {
+    const { origin, view } = await cms({}, {}, { revalidateAfter: 0 })
+    for (const [target, bytes, colour] of [
+      ['/assets/2.png', BLUE, 'blue'],
+      ['/assets/1.png', RED, 'red'],
+    ]) {
+      origin.answer = ({ url, headers }, response) =>
+        url === target
+          ? response.writeHead(headers['if-none-match'] ? 304 : 200, { etag: '"1"' }).end(bytes)
+          : response.writeHead(302, { location: target }).end()
+      assert.equal(await colourOf(await view('@cms/a.png', '32')), colour)
+    }
+    origin.answer = (_, response) => response.writeHead(403).end()
+    assert.equal(await colourOf(await view('@cms/a.png', '32')), 404)
+  })
+
+  test('that is the site itself is not fetched in a circle', async () => {
+    const origin = await originFor(folderWith({}))
+    const { attache, status } = withSources({ site: { url: origin.url } })
+    origin.answer = toNode(attache)
+    assert.equal(await status(`@site/${'view/@site/'.repeat(30)}${'64/'.repeat(30)}a.png`, '64'), 404)
+    assert.equal(origin.requests.length, 1)
+  })
+
+  test('is let go when the instance closes', async () => {
+    const { origin, view, attache } = await cms({ timeout: 600 }, {}, { revalidateAfter: 0.2 })
+    await view('@cms/a.png', '32')
+    await sleep(210)
+    origin.answer = () => {}
+    assert.equal(await colourOf(await view('@cms/a.png', '32')), 'red')
+    await attache.close()
+    await eventually(() => assert.ok(origin.requests.at(-1).status > 0))
+  })
+
   test('a redirect keeps its headers and its trust only while it stays below the url', async () => {
     const other = await originFor(folderWith({ 'b.png': BLUE }))
     const redirecting =
@@ -119,7 +154,12 @@ describe('a url as a source', { needs: ['build'] }, (test) => {
     strict.origin.answer = redirecting(places)
     assert.equal(await colourOf(await strict.view('@cms/in.png', '32')), 'red')
     for (const name of ['up', 'out'])
-      await assertError(await strict.view(`@cms/${name}.png`, '32'), 403, 'address_refused')
+      await assertError(
+        await strict.view(`@cms/${name}.png`, '32'),
+        502,
+        'upstream_failed',
+        /^@cms redirected to an address that is not public/,
+      )
     assert.deepEqual([other.requests, strict.origin.requests.filter(({ url }) => url === '/admin.png')], [[], []])
 
     const allowed = await cms({}, { UPLOAD_URL_ALLOW: ['127.0.0.1'] })
@@ -145,6 +185,8 @@ describe('any spelling of a path', { needs: ['build'] }, (test) => {
     const root = folderWith({ ...outside, 'in/x.png': RED, 'in/a/x.png': RED })
     const [origin, copy] = [await originFor(root), folderWith({ ...outside, 'in/x.png': RED, 'in/a/x.png': RED })]
     symlinkSync(copy, join(copy, 'in/link'))
+    symlinkSync('private', join(copy, 'in/in'))
+    symlinkSync('.a', join(copy, 'in/in-2'))
     symlinkSync(join(copy, 'x.png'), join(copy, 'in/link.png'))
     const server = withSources({ dir: { folder: join(copy, 'in'), at: '/' }, web: { url: `${origin.url}/in` } })
     const before = filesIn(root)
@@ -212,7 +254,10 @@ describe('any spelling of a path', { needs: ['build'] }, (test) => {
       else assert.equal(await colourOf(response), 'red', target)
       served += Number(response.ok)
     }
-    assert.ok(served > 30 && origin.requests.length > 10, `Only ${served} were served, with ${origin.requests.length} fetches.`)
+    assert.ok(
+      served > 30 && origin.requests.length > 10,
+      `Only ${served} were served, with ${origin.requests.length} fetches.`,
+    )
     for (const { method, url } of origin.requests) assert.match(`${method} ${url}`, /^GET \/in\/[^?#\\]+$/)
     assert.deepEqual([filesIn(root), readFileSync(join(copy, 'in/x.png'))], [before, RED])
   })

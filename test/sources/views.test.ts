@@ -254,6 +254,14 @@ describe("next/image's route", { needs: ['build'] }, (test) => {
     assert.equal(await sizeOf(await marked.image('/my photo.jpg', 1080)), '1080x540')
     const widths = [64, 640, 750, 3840].map(async (width) => sizeOf(await marked.image(marked.remote, width, 10)))
     assert.deepEqual(await Promise.all(widths), ['320x160', '640x320', '960x480', '960x480'])
+    const listed = await site({ GEOMETRY_WHITELIST: ['320', '960>', '900x900#'] })
+    assert.equal(await sizeOf(await listed.image(listed.remote)), '960x480')
+    // Outside a Next app, nothing says that a folder of that name is served anyway.
+    const other = withSources(
+      { site: { folder: join(folderWith({ 'public/a.png': RED }), 'public') } },
+      { ONLY_PRESETS: true },
+    )
+    await assertError(await other.request('/view/image', { url: '/a.png', w: 640 }), 400, 'invalid_url')
     const without = await site({ ONLY_PRESETS: true })
     await assertError(await without.image(without.remote), 415, 'geometry_not_allowed', /Add one/)
     assert.equal((await (await site({ SIGNED_VIEWS: true })).image('/my photo.jpg')).status, 403)

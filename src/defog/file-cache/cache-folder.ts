@@ -77,6 +77,11 @@ export class CacheFolder {
     return mirror
   }
 
+  /** It aborts when the folder is closed. */
+  get closing(): AbortSignal {
+    return this.#closing.signal
+  }
+
   async ready(): Promise<void> {
     await this.#cache.ready()
   }

@@ -34,7 +34,14 @@ function fileAt({ sources }: Host, src: string): { source: SourceSettings; path:
   throw new AttacheError('invalid_url', `${quote(src)} lies under none of this host's SOURCES. Add ${advice}.`)
 }
 
-function presetFor(host: Host, width: number): string {
+/** The size that a host with restrictions gives in place of this width. */
+function allowedSize(host: Host, width: number): string {
+  const listed = host.onlyPresets ? [] : [...(host.whitelist ?? [])].filter((each) => /^\d+>?$/.test(each))
+  const nearest = widthsUpTo(
+    width,
+    listed.map((each) => Number.parseInt(each, 10)),
+  ).pop()
+  if (nearest) return listed.includes(`${nearest}>`) ? `${nearest}>` : `${nearest}`
   const preset = substituteSize({ ...host, onlyPresets: true }, width)
   if (typeof preset !== 'object')
     throw new AttacheError(
@@ -55,7 +62,7 @@ export function image(call: Call, needs: ViewNeeds): Reply | Promise<Reply> {
   // The site itself gives these files to everyone, so their presets have nothing to hide.
   const rules: ViewRules = source.at ? { ...host, onlyPresets: false, whitelist: undefined } : host
   const geometry = isRestricted(rules)
-    ? presetFor(host, width)
+    ? allowedSize(host, width)
     : `${widthsUpTo(width, [...NEXT_WIDTHS, ...WIDTHS]).pop()}>`
   const asked = new Map<string, string>()
   if (!host.presets.get(geometry.replace(/@.*/, ''))?.transform.format) asked.set('format', 'auto')

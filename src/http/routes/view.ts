@@ -5,7 +5,7 @@ import { AttacheError, notFound } from '../../protocol/errors'
 import { PREVIEW } from '../../protocol/fields'
 import { sizeAskedFor } from '../../protocol/host-presets'
 import { fieldOf } from '../../protocol/paths'
-import { sourceAt } from '../../protocol/sources'
+import { FETCH_HEADER, sourceAt } from '../../protocol/sources'
 import { STATUS } from '../../protocol/video'
 import { type ViewRules, viewPolicy } from '../../protocol/view-policy'
 import { acceptedFormats } from '../accept'
@@ -86,7 +86,7 @@ export function viewOf(
         ? (reply, content) => knownUrls.add(inbound.target, view, content, reply)
         : undefined,
     }
-    if (source && redirects) throw notFound()
+    if (source && (redirects || inbound.header(FETCH_HEADER))) throw notFound()
     if (source) return views.serve(view, sourceResponder(options, call, source.isBuilt))
     if (videos && size?.video && query.has(STATUS)) return statusReply(options, size.video.preset, videos)
     if (size?.video?.redirect) return views.serve(view, redirectingResponder(options))

@@ -18,7 +18,7 @@ export class UncachedOriginals {
 
   /** Nothing is read from the store until the result's `open` is called. */
   contentOf(view: View, file: FileVersion, shown: Presentation, signal: AbortSignal | undefined): Content {
-    const { isLocal } = view.host.store
+    const isLocal = view.host.store.isLocal && !file.isMounted
     const open: Content['open'] = async (range) => {
       if (file.size <= file.cache.maxBytes / 4 && !isLocal) this.#prefetch(file)
       const body = await (isLocal ? file.readFromStore(range) : this.#slicedReads.open(view.host, file, range, signal))

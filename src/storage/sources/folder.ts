@@ -1,8 +1,9 @@
 // A folder on this machine as a source.
+
 import { createHash } from 'node:crypto'
 import { type BigIntStats, constants } from 'node:fs'
 import { type FileHandle, open, realpath } from 'node:fs/promises'
-import { join, sep } from 'node:path'
+import { join, relative, sep } from 'node:path'
 import { Readable } from 'node:stream'
 import { LRUCache } from 'lru-cache'
 import { errnoOf, StoreError } from '../../defog/errors'
@@ -10,6 +11,7 @@ import { fitsOnDisk } from '../../defog/keys'
 import { asking } from '../../defog/stores/failures'
 import type { Source, StoredFile } from '../../defog/stores/store'
 import { AttacheError } from '../../protocol/errors'
+import { isPrivate } from '../../protocol/paths'
 import { chunksOf } from './chunks'
 
 /** A larger file is hardly a picture, and a visitor must not make us read all of it. Its time and size are its version. */
@@ -35,7 +37,10 @@ export function folderSource(name: string, folders: string[], { mayBeMissing = f
       const [root, path] = await Promise.all([folder, join(folder, key)].map((each) => realpath(each).catch(ifAbsent)))
       if (!root && !mayBeMissing)
         throw new AttacheError('invalid_config', `The folder of the source ${name} is missing.`, { cause: folder })
-      if (root && path?.startsWith(join(root, sep))) return path
+      if (!root || !path?.startsWith(join(root, sep))) continue
+      // A link must not show what its target's own name would hide.
+      const real = relative(root, path).split(sep)
+      if (!real.some((part) => part.startsWith('.')) && (isPrivate(key) || !isPrivate(real.join('/')))) return path
     }
     return undefined
   }

@@ -1,7 +1,9 @@
 // Opens a host's `SOURCES`, each behind an interface that can only read.
+
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import type { SourceSettings } from '../../config/sources'
+import { isDiskFull } from '../../defog/full-disk'
 import type { Source, StoredFile } from '../../defog/stores/store'
 import { ignoreInvalidKey } from '../store-folder'
 import { unpacked } from '../unpacked'
@@ -44,7 +46,8 @@ function remembering(source: Source, revalidateAfter: number): Source {
     answers.get(key) ??
     ask().then(
       (found) => found ?? remember(key, Promise.resolve(undefined), MEMORY_SECONDS.missing),
-      (error: unknown) => remember(key, Promise.reject(error), MEMORY_SECONDS.failure),
+      // A full disk is our own failure, and is tried again at once.
+      (error: unknown) => remember(key, Promise.reject(error), isDiskFull(error) ? 0 : MEMORY_SECONDS.failure),
     )
   return {
     id: source.id,

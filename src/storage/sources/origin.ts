@@ -1,10 +1,13 @@
 // A web server as a source.
+
 import { hash } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { LRUCache } from 'lru-cache'
 import type { Origin } from '../../config/sources'
+import type { Logger } from '../../defog/logger'
 import type { Source, StoredFile } from '../../defog/stores/store'
 import { AttacheError } from '../../protocol/errors'
+import { FETCH_HEADER } from '../../protocol/sources'
 import type { Allowance } from '../../util/addresses'
 import { capped, wholeNumber } from '../../util/chunks'
 import { bodyOf, type Hop, requestUrl } from '../../util/http-request'
@@ -16,17 +19,24 @@ export interface OriginNeeds {
   allowances: readonly Allowance[]
   userAgent: string
   localDir: string
+  logger: Logger
+  /** It ends all fetches. */
+  closing: AbortSignal
 }
 
 interface Known {
   file: StoredFile
+  /** The URL that gave the file, after any redirects. */
+  href: string
   /** The headers that ask whether the file has changed. */
   conditions: Record<string, string>
 }
 
 const FETCHES = { size: 16, waiting: 1024 }
 /** The bodies that wait on the disk for the cache to read them. */
-const KEPT = { max: 256, maxSize: 256 << 20, ttl: 10_000, ttlAutopurge: true }
+const KEPT = { max: 256, maxSize: 256 << 20, ttl: 10_000, ttlAutopurge: true, updateAgeOnGet: true }
+/** A bucket's website answers 403 for a file that is gone, and a CMS for one that is withdrawn. */
+const MISSING = [403, 404, 410, 451]
 const PAUSE_SECONDS = { usual: 5, most: 60 }
 
 function conditionsOf({ headers }: IncomingMessage): Known['conditions'] {
@@ -51,6 +61,7 @@ export class OriginSource implements Source {
   })
   readonly #pool: Pool
   #pausedUntil = 0
+  #wasRefused = false
 
   constructor(
     private readonly name: string,
@@ -60,6 +71,7 @@ export class OriginSource implements Source {
     // Other headers may give other files.
     this.id = `${origin.url} ${hash('sha256', JSON.stringify(origin.headers))}`
     this.#pool = new Pool(`fetches from the source ${name}`, { ...FETCHES, timeout: origin.timeout })
+    needs.closing.addEventListener('abort', () => this.#bodies.clear())
   }
 
   head(key: string): Promise<StoredFile | undefined> {
@@ -75,17 +87,22 @@ export class OriginSource implements Source {
   }
 
   async #fetch(key: string, known: Known | undefined): Promise<StoredFile | undefined> {
+    const { closing } = this.needs
+    closing.throwIfAborted()
     if (performance.now() < this.#pausedUntil) throw this.#fault('busy', 'has asked for a pause. Try again shortly')
     const { timeout } = this.origin
     const finished = new AbortController()
     const late = this.#fault('upstream_timeout', `took longer than its timeout, which is ${timeout} s`)
     const timer = setTimeout(() => finished.abort(late), timeout * 1000)
+    const stop = (): void => finished.abort(closing.reason)
+    closing.addEventListener('abort', stop)
     try {
       return await this.#ask(key, known, finished.signal)
     } catch (error) {
       throw finished.signal.reason ?? error
     } finally {
       clearTimeout(timer)
+      closing.removeEventListener('abort', stop)
       finished.abort()
     }
   }
@@ -98,13 +115,21 @@ export class OriginSource implements Source {
     function hopTo({ href }: URL): Hop {
       // Once a redirect has left the source, a stranger chooses the next URL.
       isBelow &&= href.startsWith(base)
-      return { headers: { ...(isBelow && headers), ...known?.conditions }, isTrusted: isBelow }
+      const conditions = href === known?.href && known.conditions
+      return { headers: { ...(isBelow && headers), ...conditions, [FETCH_HEADER]: '1' }, isTrusted: isBelow }
     }
     const reply = await requestUrl(new URL(base + key.split('/').map(encodeURIComponent).join('/')), options, hopTo)
     const { statusCode: status, headers: replied } = reply.response
     if (status === 304 && known) return known.file
     const isPage = /^text\/html\b/i.test(replied['content-type'] ?? '')
-    if (status === 404 || status === 410 || (status === 200 && isPage && /\.html?$/i.test(key))) {
+    if (status === 403 && !this.#wasRefused) {
+      this.#wasRefused = true
+      this.needs.logger.warn(
+        { key },
+        `The source ${this.name} answered 403, which counts as missing. If the file is there, check its headers.`,
+      )
+    }
+    if (MISSING.includes(status ?? 0) || (status === 200 && isPage && /\.html?$/i.test(key))) {
       this.#known.delete(key)
       return void this.#bodies.delete(key)
     }
@@ -122,7 +147,7 @@ export class OriginSource implements Source {
     if (size > maxBytes) throw tooLarge()
     const body = await Fetched.save(this.needs.localDir, capped(chunks, maxBytes, tooLarge))
     const file = { key, size: body.size, lastModified: new Date(), version: body.hash }
-    this.#known.set(key, { file, conditions: conditionsOf(reply.response) })
+    this.#known.set(key, { file, href: reply.url.href, conditions: conditionsOf(reply.response) })
     this.#bodies.set(key, { file, body })
     return file
   }

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { scene } from '../scripts/scene'
 import { cleanUp } from '../test/support/suite'
+import { cards } from './captions'
 import { directUpload } from './direct'
 import { fields } from './fields'
 import { floods } from './floods'
@@ -28,6 +29,7 @@ const PARTS = {
   firstViews,
   firstEdits,
   sources,
+  cards,
   avif,
   wholeLife,
   floods,

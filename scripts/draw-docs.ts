@@ -4,6 +4,7 @@ import { attacheUrl, type UrlOptions } from '../src/client'
 import { api } from '../test/support/api'
 import { picked, startBrowser } from '../test/support/browser'
 import { startCli } from '../test/support/processes'
+import { cardsPicture } from './cards'
 import { bottle, logo, portrait, sunset } from './drawings'
 import { marketplacePicture } from './market/picture'
 import { scene } from './scene'
@@ -50,6 +51,7 @@ if (isWanted('playground')) {
   await save('playground', playground.screenshot({ fullPage: true }))
 }
 
+if (isWanted('cards')) await save('cards', cardsPicture(await scene(2400, 1600)))
 if (isWanted('marketplace')) await save('marketplace', marketplacePicture(newPage))
 
 const { upload } = api(url)

@@ -197,6 +197,18 @@ describe('docs: scripts', {}, (test) => {
     assert.equal(await outputOf(project(files)), 'between,first 2 2')
   })
 
+  const captions = claim('presets', 'captions:')
+  test('presets.md draws a card with a font and a logo from a folder', async () => {
+    const font = readFileSync(join(ROOT, 'node_modules/dejavu-fonts-ttf/ttf/DejaVuSerif.ttf'))
+    const files = {
+      'main.js': captions,
+      'me.jpg': await photo(),
+      'brand/logo.png': await photo(40, 20),
+      'brand/Inter.ttf': font,
+    }
+    assert.equal(await outputOf(project(files)), promised(captions))
+  })
+
   const onlyPresets = claim('presets', 'ONLY_PRESETS')
   test('presets.md serves its presets, and nothing else unsigned', async () => {
     const logo = await sharp(await photo(40, 20))

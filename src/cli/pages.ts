@@ -3,6 +3,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Reply } from '../http/exchange'
 import { noRoute } from '../http/fetch-bridge'
 import { writeReply } from '../http/node-bridge'
+import { CARD_PAGE } from '../protocol/playground'
+import type { Attache } from '../server/attache'
 import { PLAYGROUND } from './playground/page'
 
 const PAGE_HEADERS = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' }
@@ -29,8 +31,19 @@ function replyFor(path: string | undefined, development: boolean): Reply {
   return page('text/javascript', readFileSync(new URL('playground.global.js', import.meta.url), 'utf8'))
 }
 
+async function cardFor(attache: Attache, query: URLSearchParams): Promise<Reply> {
+  const response = await attache.read(query.get('path') ?? '', 'card', { text: { title: query.get('title') } })
+  const headers = { 'Content-Type': response.headers.get('content-type') ?? '', ...PAGE_HEADERS }
+  return { status: response.status, headers, body: Buffer.from(await response.arrayBuffer()) }
+}
+
 /** Serves the standalone server's own pages: the health check, the status page and the playground. */
-export function pageFor(req: IncomingMessage, res: ServerResponse, development: boolean): void {
-  const path = req.method === 'GET' || req.method === 'HEAD' ? req.url?.split('?')[0] : undefined
-  writeReply(req, res, replyFor(path, development))
+export function pageFor(req: IncomingMessage, res: ServerResponse, attache: Attache, development: boolean): void {
+  const [path, search] = req.method === 'GET' || req.method === 'HEAD' ? (req.url?.split('?') ?? []) : []
+  if (development && path === CARD_PAGE)
+    cardFor(attache, new URLSearchParams(search)).then(
+      (reply) => writeReply(req, res, reply),
+      () => res.destroy(),
+    )
+  else writeReply(req, res, replyFor(path, development))
 }

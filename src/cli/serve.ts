@@ -34,7 +34,7 @@ export function webServer(attache: Attache, development: boolean): Server {
   const handle = toNode(attache)
   // No request timeout: an upload may take hours, and attache ends a stalled one. Keep-alive must exceed Heroku's 90 s.
   const server = createServer({ requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: 120_000 }, (req, res) =>
-    handle(req, res, () => pageFor(req, res, development)),
+    handle(req, res, () => pageFor(req, res, attache, development)),
   )
   const sockets = new Set<Socket>()
   socketsOf.set(server, sockets)

@@ -20,7 +20,7 @@ type Kind = 'image' | 'video' | 'audio' | 'pdf' | 'other'
 
 /** Finds the kind of file by its extension, when only the path is known. */
 const BY_NAME: [Kind, RegExp][] = [
-  ['image', /\.(?:jpe?g|jfif|png|gif|webp|avif|hei[cf]|tiff?|bmp|svg|ico|jxl|nef|cr[23]|arw|dng)$/i],
+  ['image', /\.(?:jpe?g|jfif|png|gif|webp|avif|hei[cf]|tiff?|bmp|psd|svg|ico|jxl|nef|cr[23]|arw|dng)$/i],
   ['video', /\.(?:mp4|m4v|mov|webm|ogv|mkv|3gp|avi|wmv|mpe?g|mts|m2ts)$/i],
   ['audio', /\.(?:mp3|m4a|aac|wav|og[ga]|opus|flac)$/i],
   ['pdf', /\.pdf$/i],

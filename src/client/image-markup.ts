@@ -99,6 +99,7 @@ export function imageMarkup(
     // Without a format, a video preset would give its video.
     format: as ?? (isPoster ? 'jpeg' : undefined),
     quality,
+    text: options.text,
   })
   // Without operations, the URLs keep the form `640>`, which may be the only form on the host's whitelist.
   const mayEnlarge = isSvg && !widths && Object.keys(asked).length > 0

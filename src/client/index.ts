@@ -1,4 +1,5 @@
 export type { ByteSize } from '../protocol/byte-size'
+export type { CaptionOptions } from '../protocol/captions'
 export { AttacheError, type ErrorCode } from '../protocol/errors'
 export { defineFields, type Field, type FieldDefinition, type Fields } from '../protocol/fields'
 export type { Grant } from '../protocol/grants'

@@ -123,7 +123,9 @@ export interface Backend<More> extends Pick<Client<More>, 'upload' | 'uploadUrl'
 
 const PRIVATE_SECONDS = 600
 const DEFAULT_WIDTH = Number.parseInt(DEFAULT_GEOMETRY, 10)
-const NO_TRANSFORM = Object.fromEntries(['format', 'quality', ...OPERATION_NAMES].map((name) => [name, undefined]))
+const NO_TRANSFORM = Object.fromEntries(
+  ['format', 'quality', 'text', ...OPERATION_NAMES].map((name) => [name, undefined]),
+)
 
 const isSigned = (options: Signing | undefined): boolean =>
   Boolean(options?.signed || options?.unaltered) || options?.expiresIn !== undefined

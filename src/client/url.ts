@@ -43,6 +43,6 @@ export function attacheUrl(file: FileRef, geometry: GeometryOrPreset = 'original
   const { rev } = fieldsOf(file)
   if (rev) parameters.push(['rev', rev])
   if (options.download) parameters.push(['download', ''])
-  const query = parameters.map(([name, text]) => (text ? `${name}=${escapeSegment(text)}` : name)).join('&')
+  const query = parameters.map(([name, text]) => escapeSegment(name) + (text && `=${escapeSegment(text)}`)).join('&')
   return baseOf(options.url) + viewPath(pathOf(file), geometryText(geometry)) + (query && `?${query}`)
 }

@@ -4,8 +4,8 @@ import type { HostPreset } from '../protocol/host-presets'
 import { namesIn, OPERATION_NAMES, OPERATIONS, type OperationName } from '../protocol/operation-options'
 import { checkPath } from '../protocol/paths'
 import { ownWidth, type Preset, widthsOf } from '../protocol/presets'
-import { COMPASS, type Compass } from '../protocol/regions'
 import { checkSize, type Format, type Transform, transformOf } from '../protocol/transform'
+import { captionOf, captionsSchema, compass } from './captions'
 import { configError, filled, flag, listOf, mapOf, number, optional, parse, text, whole } from './schemas'
 
 /** `transformOf` checks the values, as it would in a URL. But YAML has more ways to write a flag than a URL has. */
@@ -26,12 +26,12 @@ const SCHEMA = mapOf({
   redirect: optional(flag),
   allow: optional(listOf(v.picklist(OPERATION_NAMES, `must be one of ${OPERATION_NAMES.join(', ')}`))),
   widths: optional(listOf(whole(1, 16_383))),
+  captions: optional(captionsSchema),
+  keep: optional(listOf(v.literal('copyright', 'must be "copyright"'))),
   watermark: optional(
     mapOf({
       path: filled,
-      gravity: optional(
-        v.picklist(Object.keys(COMPASS) as Compass[], `must be one of ${Object.keys(COMPASS).join(', ')}`),
-      ),
+      gravity: optional(compass),
       width: optional(number(0.01, 1)),
       margin: optional(number(0, 0.45)),
       opacity: optional(number(0.01, 1)),
@@ -49,16 +49,23 @@ function videoTransformOf(preset: Preset): Transform {
   const time = preset.time ?? (maxSeconds !== undefined && maxSeconds < 10 ? 0 : undefined)
   const poster = transformOf(`${geometry}`, { ...preset, time, format: undefined, quality: undefined })
   // If a blur or a crop were ignored, the video would show what the app means to hide.
-  const other = namesIn(poster.operations ?? {}).find((each) => !VIDEO_OPERATIONS.includes(each))
+  const other =
+    namesIn(poster.operations ?? {}).find((each) => !VIDEO_OPERATIONS.includes(each)) ??
+    (['captions', 'keep'] as const).find((key) => preset[key]?.length)
   if (other) throw new AttacheError('invalid_config', `a video cannot take ${other}`)
   return { ...poster, effort, video: { preset: name, quality, muted, maxSeconds, redirect } }
 }
 
 function pictureTransformOf(preset: Preset, format: Format | undefined): Transform {
-  const { geometry, effort, eager } = preset
+  const { geometry, effort, eager, captions, keep } = preset
   const forVideo = (['muted', 'maxSeconds', 'redirect'] as const).find((key) => preset[key] !== undefined)
   if (forVideo) throw new AttacheError('invalid_config', `${forVideo} needs the format mp4`)
-  return { ...transformOf(`${geometry}`, { ...preset, format }), effort: effort ?? (eager ? 'eager' : undefined) }
+  return {
+    ...transformOf(`${geometry}`, { ...preset, format }),
+    effort: effort ?? (eager ? 'eager' : undefined),
+    ...(captions?.length && { captions: { list: captions.map(captionOf), designWidth: ownWidth(preset) } }),
+    ...(keep?.length && { keepsCredits: true }),
+  }
 }
 
 function transformOfPreset(preset: Preset): Transform {

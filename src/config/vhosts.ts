@@ -10,8 +10,8 @@ import { parseGeometry } from '../protocol/geometry'
 import { TYPE_PATTERN } from '../protocol/grants'
 import type { Secret } from '../protocol/hmac'
 import type { OrUndefined } from '../protocol/or-undefined'
+import { PLAYGROUND_PRESETS } from '../protocol/playground'
 import type { PresetDefinition } from '../protocol/presets'
-import { PLAYGROUND_CLIP } from '../protocol/video'
 import type { ViewRules } from '../protocol/view-policy'
 import { type Allowance, parseAllowance } from '../util/addresses'
 import { parseFields } from './fields'
@@ -131,8 +131,8 @@ export interface Vhost extends ViewRules {
 export const CATCH_ALL = '0.0.0.0'
 /** The hosts of development mode. It is compared by identity, so an app's equal object does not allow writes. */
 export const DEVELOPMENT: Vhosts = Object.freeze({ '*': null })
-/** The same, with the preset that the playground shows. */
-export const PLAYGROUND: Vhosts = Object.freeze({ '*': { PRESETS: { clip: PLAYGROUND_CLIP } } })
+/** The same, with the presets that the playground shows. */
+export const PLAYGROUND: Vhosts = Object.freeze({ '*': { PRESETS: PLAYGROUND_PRESETS } })
 export const HOST_SHAPE = /^(?:[\w.-]{1,253}|\[[\da-f:.]{2,45}\])(?::\d{1,5})?$/i
 
 const DOWNLOAD_HEADERS = { 'Cache-Control': 'public, max-age=31536000' }

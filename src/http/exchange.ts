@@ -37,7 +37,7 @@ export interface Handler {
   answer(inbound: Inbound): Reply | Promise<Reply> | undefined
 }
 
-export type Query = Pick<ReadonlyMap<string, string>, 'get' | 'has'>
+export type Query = Pick<ReadonlyMap<string, string>, 'get' | 'has' | 'entries'>
 
 /** A request whose host and route are known. */
 export interface Call {

@@ -41,9 +41,17 @@ class LazyQuery implements Query {
 
   constructor(private readonly search: string) {}
 
-  get(name: string): string | undefined {
+  #parsed(): Query {
     this.#fields ??= new Map(new URLSearchParams(this.search))
-    return this.#fields.get(name)
+    return this.#fields
+  }
+
+  get(name: string): string | undefined {
+    return this.#parsed().get(name)
+  }
+
+  entries(): ReturnType<Query['entries']> {
+    return this.#parsed().entries()
   }
 
   has(name: string): boolean {

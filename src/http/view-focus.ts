@@ -12,7 +12,7 @@ export interface AskedView {
 
 export function askedView({ host, query }: Call, path: string, geometry: string): AskedView {
   const without = (names: string[]): Transform =>
-    parseTransform(geometry, (name) => (names.includes(name) ? undefined : query.get(name)))
+    parseTransform(geometry, (name) => (names.includes(name) ? undefined : query.get(name)), query.entries())
   const signature = query.get('focus_sig')
   // A focus that was signed with a retired key counts as optional, so that its picture still shows.
   const optional = signature ? `${query.get('optional')},gravity` : query.get('optional')

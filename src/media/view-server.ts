@@ -1,6 +1,7 @@
 import type { FileVersion } from '../defog/file-cache'
 import type { Logger } from '../defog/logger'
 import type { Tombstones } from '../lifecycle/tombstones'
+import { fontsOf } from '../protocol/captions'
 import { noFileAt, notFound } from '../protocol/errors'
 import type { AttacheFile } from '../protocol/receipts'
 import { INFO } from '../protocol/view-url'
@@ -15,10 +16,11 @@ import { type LocationReport, LocationReports, NOTHING_TO_HIDE } from './origina
 import { presentationOf } from './originals/safe-types'
 import { UncachedOriginals } from './originals/uncached-originals'
 import { etagAfter, throwIfUncertain, withoutLocation } from './originals/without-location'
+import { badFont } from './sizes/fonts'
 import { type AskedAhead, SizeSearch } from './sizes/size-search'
 import type { Sizes } from './sizes/sizes'
 import type { Lookup, StoredSizes } from './sizes/stored'
-import { withWatermark } from './sizes/watermarks'
+import { withPresetFile, withWatermark } from './sizes/watermarks'
 import type { VideoViews } from './video/conversions/video-views'
 import { type Responder, View } from './view'
 
@@ -48,9 +50,9 @@ export class ViewServer {
   serve<Reply>(view: View, responder: Responder<Reply>): Reply | Promise<Reply> {
     const video = view.resize?.transform.video
     if (video) return (this.needs.videos as VideoViews).serve(view, video.preset, responder)
-    if (!view.resize?.transform.watermark) return this.#serve(view, responder)
+    if (!view.resize?.transform.watermark && !view.resize?.transform.captions) return this.#serve(view, responder)
     const ahead = this.#search.askAhead(view)
-    const reply = this.#withWatermark(view, async (marked) => this.#serve(marked, responder, ahead))
+    const reply = this.#withPresetFiles(view, async (marked) => this.#serve(marked, responder, ahead))
     return ahead ? reply.finally(() => ahead.lookup?.end()) : reply
   }
 
@@ -67,7 +69,7 @@ export class ViewServer {
 
   /** Makes a size before anyone requests it, with the encoder's high effort. */
   prepare(view: View, signal: AbortSignal): Promise<void> {
-    return this.#withWatermark(view, ({ host, path, resize }) =>
+    return this.#withPresetFiles(view, ({ host, path, resize }) =>
       host.cache.use(path, async (file) => {
         this.throwIfGone(view)
         if (!resize) return
@@ -108,13 +110,20 @@ export class ViewServer {
       : NOTHING_TO_HIDE
   }
 
-  #withWatermark<T>(view: View, work: (view: View) => Promise<T>): Promise<T> {
+  /** Runs `work` on the view, once it has the current versions of its watermark and its fonts. */
+  #withPresetFiles<T>(view: View, work: (view: View) => Promise<T>): Promise<T> {
     const { host, path, resize } = view
-    const watermark = resize?.transform.watermark
-    if (!watermark) return work(view)
-    return withWatermark(host, watermark.path, this.needs.tombstones, (mark) =>
-      work(new View(host, path, { ...resize, mark })),
-    )
+    if (!resize) return work(view)
+    const { transform, mark, fonts = [] } = resize
+    const { tombstones } = this.needs
+    const next = (more: Partial<typeof resize>): Promise<T> =>
+      this.#withPresetFiles(new View(host, path, { ...resize, ...more }), work)
+    if (transform.watermark && !mark)
+      return withWatermark(host, transform.watermark.path, tombstones, (mark) => next({ mark }))
+    const font = fontsOf(transform.captions?.list)[fonts.length]
+    return font
+      ? withPresetFile(host, { path: font, bad: badFont }, tombstones, (file) => next({ fonts: [...fonts, file] }))
+      : work(view)
   }
 
   #serve<Reply>(view: View, responder: Responder<Reply>, ahead?: AskedAhead): Reply | Promise<Reply> {

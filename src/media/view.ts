@@ -22,7 +22,8 @@ export class View {
     this.resize =
       resize && !resize.transform.isPoster && !showsPoster(host, path) ? { ...resize, noPosters: true } : resize
     const markVersion = resize?.mark ? ` ${resize.mark.version}` : ''
-    this.variant = resize ? variantOf(resize.transform, resize.accepted) + markVersion : ''
+    const fontVersions = resize?.fonts?.map(({ version }) => ` ${version}`).join('') ?? ''
+    this.variant = resize ? variantOf(resize.transform, resize.accepted) + markVersion + fontVersions : ''
     this.key = `${host.name} ${hiding ?? this.variant}\0${path}`
   }
 }

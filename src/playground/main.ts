@@ -3,6 +3,7 @@ import { enhanceFileInput } from '../browser/input/enhance'
 import type { Size } from '../protocol/geometry'
 import type { Receipt } from '../protocol/receipts'
 import { byId } from './by-id'
+import { showCard } from './card'
 import { chosenFrame, forgetFile, readView, setCrop, setPoint, watchControls } from './controls'
 import { watchCopyButtons } from './copy'
 import { cropBetween, showMarks, showOriginal } from './original'
@@ -63,6 +64,7 @@ enhanceFileInput(byId('file'), {
     showFault('')
     forgetFile()
     showVideo(file)
+    showCard(file)
     redraw()
   },
 })

@@ -2,8 +2,8 @@
 import { watchVideo } from '../browser/player/watch'
 import { embedAttache } from '../client/embed'
 import { kindOf } from '../client/embed-markup'
+import { PLAYGROUND_PRESETS } from '../protocol/playground'
 import type { Receipt } from '../protocol/receipts'
-import { PLAYGROUND_CLIP } from '../protocol/video'
 import { byId } from './by-id'
 
 let shown = new AbortController()
@@ -14,7 +14,7 @@ export function showVideo(file: Receipt | undefined): void {
   const moves = file !== undefined && (kindOf(file) === 'video' || file.content_type === 'image/gif')
   byId('video').hidden = !moves
   // `embedAttache` escapes every value. Its script tag does not run when it is set in this way.
-  byId('player').innerHTML = moves ? embedAttache(file, PLAYGROUND_CLIP) : ''
+  byId('player').innerHTML = moves ? embedAttache(file, PLAYGROUND_PRESETS.clip) : ''
   const video = byId('player').querySelector('video')
   if (video) watchVideo(video, shown.signal)
 }

@@ -1,4 +1,5 @@
 // Turns a preset's name in a URL into the size that it stands for.
+import { checkTextValues } from './captions'
 import { AttacheError, quote } from './errors'
 import { isWord } from './geometry'
 import { namesIn, OPERATIONS } from './operation-options'
@@ -63,6 +64,7 @@ function withPreset({ definition, transform, widths }: HostPreset, asked: Transf
     geometry: width ? geometryAt(definition, width) : transform.geometry,
     format: transform.format ?? asked.format,
     quality: asked.quality ?? transform.quality,
+    ...(asked.text && { text: asked.text }),
     operations: Object.keys(operations).length ? operations : undefined,
     measuredAt: width && names.length > 0 ? { geometry: transform.geometry, names } : undefined,
   }
@@ -70,6 +72,7 @@ function withPreset({ definition, transform, widths }: HostPreset, asked: Transf
 
 /** The size or the `info` to make for a request, or undefined for the original. Throws if the request describes neither. */
 export function sizeAskedFor(rules: WithPresets, asked: Transform, isOriginal: boolean): Transform | undefined {
+  if (asked.text) checkTextValues(asked.text, presetIn(rules, asked.geometry)?.transform.captions?.list)
   if (isOriginal || asked.geometry === INFO) {
     // If the operation were ignored, a request for a blurred picture would get the sharp one.
     const [operation] = Object.keys(asked.operations ?? {})

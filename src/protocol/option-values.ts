@@ -36,7 +36,7 @@ function parseGravity(text: string): string | undefined {
 }
 
 /** Gives `rrggbbaa`. */
-function parseColour(text: string): string | undefined {
+export function parseColour(text: string): string | undefined {
   const [, colour, alpha = 'ff'] = /^#?([\da-f]{6})([\da-f]{2})?$/.exec(text.toLowerCase()) ?? []
   return text === 'transparent' || alpha === '00' ? '00000000' : colour && colour + alpha
 }

@@ -1,3 +1,4 @@
+import type { CaptionOptions } from './captions'
 import { parseGeometry } from './geometry'
 import type { OperationName } from './operation-options'
 import type { Compass } from './regions'
@@ -17,7 +18,7 @@ export interface WatermarkOptions {
   opacity?: number | undefined
 }
 
-export interface PresetDefinition extends Omit<TransformOptions, 'format'> {
+export interface PresetDefinition extends Omit<TransformOptions, 'format' | 'text'> {
   geometry: string | number
   /** `mp4` makes the preset a video, which is converted once by a job. With a picture's format in its URL, it gives the poster. */
   format?: Format | 'mp4' | undefined
@@ -30,6 +31,10 @@ export interface PresetDefinition extends Omit<TransformOptions, 'format'> {
   /** Encodes more slowly, into fewer bytes. */
   effort?: 'high' | undefined
   watermark?: WatermarkOptions | undefined
+  /** Texts that are drawn on the picture. */
+  captions?: readonly CaptionOptions[] | undefined
+  /** A size has no metadata. `copyright` keeps the photographer's name and the copyright notice. */
+  keep?: readonly 'copyright'[] | undefined
   /** Makes the preset's sizes, at high effort, as soon as an image has been uploaded. For a video, it starts the job. */
   eager?: boolean | undefined
   /** The operations that a query may add with no signature, on a host with a whitelist or `ONLY_PRESETS`. */
@@ -70,7 +75,7 @@ export function geometryAt({ geometry }: PresetDefinition, width: number): strin
 
 /** A short hash of the definition. It ignores the order of keys, and whether digits are text, as they are in YAML. */
 export function versionOf({ name: _, ...definition }: Preset): string {
-  const keys = Object.keys({ ...definition, ...definition.watermark }).sort()
+  const keys = Object.keys(Object.assign({}, definition, definition.watermark, ...(definition.captions ?? []))).sort()
   let hash = 0
   for (const char of JSON.stringify(definition, keys).replaceAll('"', ''))
     hash = Math.imul(hash ^ char.charCodeAt(0), 0x01000193)

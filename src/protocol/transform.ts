@@ -1,3 +1,4 @@
+import { type Caption, parseTextValues, type TextValues } from './captions'
 import { AttacheError, quote } from './errors'
 import { canonicalGeometry, parseGeometry, type Size, sizeFor } from './geometry'
 import { type OperationName, type OperationValues, operationsOf, scaledBy } from './operation-options'
@@ -31,6 +32,7 @@ export interface Transform {
   format?: Format
   quality?: number
   operations?: OperationValues
+  text?: TextValues | undefined
   /** The size shows no more detail than the whole picture has with this many pixels on its longer side. */
   maxDetail?: number
   // The fields below come only from a preset, never from a query.
@@ -40,6 +42,10 @@ export interface Transform {
    */
   effort?: 'high' | 'eager' | 'fine'
   watermark?: Watermark
+  /** `designWidth` is the preset's own width, at which their sizes are measured. */
+  captions?: { list: Caption[]; designWidth: number }
+  /** The size keeps the names of its creator and of its copyright's holder. */
+  keepsCredits?: true
   /** The result is a video. */
   video?: VideoSettings
   /** The picture is a video preset's poster. Whoever may see that video may see its frames. */
@@ -62,20 +68,26 @@ function parseQuality(text: string | undefined): number | undefined {
   throw new AttacheError('invalid_quality', `The quality ${quote(text)} is not a whole number from 1 to 100.`)
 }
 
-/** `parameter` gives a query parameter by name. */
-export function parseTransform(geometry: string, parameter: (name: string) => string | undefined): Transform {
+/** `parameter` gives a query parameter by name, and `all` lists them. */
+export function parseTransform(
+  geometry: string,
+  parameter: (name: string) => string | undefined,
+  all: Iterable<readonly [string, string]> = [],
+): Transform {
+  const text = parseTextValues(all)
   return {
     geometry,
     format: parseFormat(parameter('format')),
     quality: parseQuality(parameter('quality')),
     operations: parseOperations(parameter),
+    ...(text && { text }),
   }
 }
 
 /** The transform that the server reads from the URL that these options give. */
 export function transformOf(geometry: string, options: TransformOptions): Transform {
   const parameters = new Map(parametersOf(options))
-  return parseTransform(geometry, (name) => parameters.get(name))
+  return parseTransform(geometry, (name) => parameters.get(name), parameters)
 }
 
 /** Throws if the geometry is invalid, or does not suit the operations. */
@@ -105,11 +117,12 @@ export function signedText(
   transform: Transform,
   { expires = '', unaltered }: { expires?: string | undefined; unaltered?: boolean | undefined } = {},
 ): string {
-  const { geometry, format = '', quality = '', operations } = transform
+  const { geometry, format = '', quality = '', operations, text: values } = transform
   const fields = [path, geometry, format, String(quality), expires]
-  const text = operations
-    ? `attache-view-v2\n${JSON.stringify([...fields, operationsOf(operations)])}`
-    : `attache-view-v1\n${JSON.stringify(fields)}`
+  const text =
+    operations || values
+      ? `attache-view-v2\n${JSON.stringify([...fields, [...operationsOf(operations ?? {}), ...(values ?? [])]])}`
+      : `attache-view-v1\n${JSON.stringify(fields)}`
   return unaltered ? `${text}\nunaltered` : text
 }
 
@@ -122,7 +135,9 @@ export function variantOf(transform: Transform, accepted: AcceptedFormats): stri
   if (geometry === INFO) return 'info-1'
   const size =
     canonicalGeometry(parseGeometry(geometry)) + (maxDetail ? ` within ${maxDetail}` : '') + (isPoster ? ' poster' : '')
-  const plain = `size-1 ${size} ${format === 'auto' ? `auto,${accepted}` : (format ?? '')} ${quality ?? ''}`
+  const { captions, text, keepsCredits } = transform
+  const added = (captions ? ` ${JSON.stringify([captions, text])}` : '') + (keepsCredits ? ' credits' : '')
+  const plain = `size-1 ${size} ${format === 'auto' ? `auto,${accepted}` : (format ?? '')} ${quality ?? ''}${added}`
   return operations || effort || watermark
     ? `${plain} ${JSON.stringify([operationsOf(operations ?? {}), effort, watermark, measuredAt?.geometry])}`
     : plain

@@ -29,6 +29,3 @@ export const STATUS = 'status'
 
 /** The player's script. It is among the views, so that a CDN passes it on, in a folder that no file can be in. */
 export const PLAYER_PATH = '/view/.attache/player.js'
-
-/** The one preset of the command's development mode, which its playground shows. */
-export const PLAYGROUND_CLIP = { name: 'clip', geometry: '1280x1280>', format: 'mp4' } as const

@@ -133,6 +133,7 @@ export function viewPolicy(rules: ViewRules, file: ViewedFile, transform: Transf
   const restriction = restrictionOn(rules, file, transform)
   if (restriction?.access === 'never') return restriction
   if (path !== undefined && !isExposed(rules, path)) return { ...refused('signed', 'not_found'), hiding }
+  if (transform.text) return refused('signed', 'forbidden', 'A view with text needs a signature.')
   if (isOriginal && unaltered && rules.hiding)
     return refused('signed', 'forbidden', 'Only a signature allows unaltered.')
   const field = fieldAt(rules, path)

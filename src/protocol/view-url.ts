@@ -14,6 +14,8 @@ export const INFO = 'info'
 export interface TransformOptions extends OperationOptions {
   format?: Format | undefined
   quality?: number | undefined
+  /** Fills each `{name}` in a preset's captions. Such a view must be signed. */
+  text?: Record<string, string | number | null | undefined> | undefined
 }
 
 /** The query parameters for these options. A flag's text is empty. */
@@ -22,6 +24,9 @@ export function parametersOf(options: TransformOptions): [name: string, text: st
   const parameters: [string, string][] = operationsOf(options)
   if (format) parameters.push(['format', format])
   if (quality) parameters.push(['quality', `${+quality}`])
+  // A title that was cut in the middle of an emoji could not be escaped.
+  for (const [name, value] of Object.entries(options.text ?? {}))
+    parameters.push([`text.${name}`, `${value ?? ''}`.replace(/\p{Cs}/gu, '\ufffd')])
   return parameters
 }
 

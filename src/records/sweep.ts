@@ -1,5 +1,6 @@
 import { removeOrphanedSizes } from '../lifecycle/remove-sizes'
 import type { Tombstones } from '../lifecycle/tombstones'
+import { fontsOf } from '../protocol/captions'
 import { AttacheError } from '../protocol/errors'
 import { checkKeys } from '../protocol/known-keys'
 import { checkPath, fieldOf, isUpload } from '../protocol/paths'
@@ -61,10 +62,15 @@ async function* storedFiles(host: Host, unsaved: UnsavedSweep): AsyncGenerator<{
 /** Lists old uploads in batches. */
 async function* oldUploads(host: Host, unsaved: UnsavedSweep, tombstones: Tombstones): AsyncGenerator<OldFiles> {
   let batch: OldFiles = new Map()
-  // Never delete watermarks. No record refers to them, but presets need them.
-  const watermarks = new Set([...host.presets.values()].map(({ transform }) => transform.watermark?.path))
+  // Never delete watermarks or fonts. No record refers to them, but presets need them.
+  const needed = new Set(
+    [...host.presets.values()].flatMap(({ transform }) => [
+      transform.watermark?.path,
+      ...fontsOf(transform.captions?.list),
+    ]),
+  )
   for await (const { path, lastModified } of storedFiles(host, unsaved)) {
-    if (watermarks.has(path) || tombstones.hasCheaply(host, path)) continue
+    if (needed.has(path) || tombstones.hasCheaply(host, path)) continue
     if (lastModified.getTime() <= unsaved.before && isOwnUpload(host, path)) batch.set(path, lastModified.getTime())
     if (batch.size < BATCH) continue
     yield batch

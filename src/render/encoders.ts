@@ -97,14 +97,15 @@ export function encodingFor(
   format: Format | undefined,
   accepted: AcceptedFormats,
 ): OutputFormat {
-  if (format && format !== 'auto') return format
+  // A page's markup may not know how long a picture is, and a browser shows any format that it gets.
+  if (format && format !== 'auto' && holds(format, size)) return format
   const own = type === 'image/svg+xml' ? 'png' : type.replace('image/', '')
   // A JPEG's result can be transparent, if it is padded with a transparent background.
   const everywhere = (own === 'jpeg' && !picture.alpha) || own === 'png' || own === 'gif'
   const ownIsShown = everywhere || (!format && (own === 'webp' || own === 'avif'))
   const newer = isTiny(size) && accepted.includes('webp') ? (['webp'] as const) : accepted
   const choices = [
-    ...(format ? newer : []),
+    ...(format === 'auto' ? newer : []),
     ...(ownIsShown ? [own as OutputFormat] : []),
     picture.frames > 1 ? 'gif' : picture.alpha ? 'png' : 'jpeg',
   ] as const

@@ -1,7 +1,7 @@
 // Resizing blends a palette's few colours into many, so a smaller PNG or GIF can outgrow its original. This prevents that.
 import type { Sharp } from 'sharp'
 import { withFewerColours } from './colour/palette'
-import { openWithSharp } from './decoders/raster'
+import { openWithSharp } from './decoders/open'
 import { type Pixels, pixelsOf } from './pixels'
 import type { Plan } from './plan'
 

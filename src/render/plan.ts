@@ -6,8 +6,7 @@ import { type AcceptedFormats, type Transform, withScaledOperations } from '../p
 import { type Analysis, areaOf, pageOf, timeOf } from './analysis/needs'
 import { decoderFor } from './decoders'
 import { limitedEdits, limitedSize, maxScaleOf } from './detail'
-import { type Edits, planEdits } from './edits/plan-edits'
-import type { WatermarkImage } from './edits/watermark'
+import { type Edits, type Overlays, planEdits } from './edits/plan-edits'
 import { ENCODERS, encodingFor, holds, type OutputFormat } from './encoders'
 import { type Picture, pixelCount } from './picture'
 
@@ -39,8 +38,9 @@ export interface Plan extends Size {
   maxBytes?: number
 }
 
-export function checkSource(picture: Picture, limits: PixelLimits): void {
-  if (pixelCount(picture) <= limits.sourcePixels) return
+export function checkSource(type: string, picture: Picture, limits: PixelLimits): void {
+  // A document's page is only ever drawn at the size that is needed, however large it is on paper.
+  if (decoderFor(type)?.kind === 'document' || pixelCount(picture) <= limits.sourcePixels) return
   throw new AttacheError(
     'source_too_large',
     `The image has ${pixelCount(picture)} pixels, and only images up to ${limits.sourcePixels} are resized. Its original is served.`,
@@ -68,18 +68,19 @@ export function planFor(
   analysis: Analysis,
   { transform, accepted }: SizeRequest,
   limits: PixelLimits,
-  mark?: WatermarkImage,
+  overlays: Overlays = {},
 ): Plan {
   const { operations, effort } = transform
   const source = analysis.page ?? analysis.picture
-  checkSource(source, limits)
+  checkSource(type, source, limits)
   const geometry = parseGeometry(transform.geometry)
   const area = operations ? turned(areaOf(analysis, transform), operations.rotate) : source
   function layOut(picture: Size): { result: Size; edits: Edits | undefined } {
-    if (!operations && !transform.watermark) return { result: picture, edits: undefined }
+    if (!operations && !transform.watermark && !transform.captions && !analysis.credits)
+      return { result: picture, edits: undefined }
     const scaled = withScaledOperations(transform, area)
     const result = resultSizeOf(picture, scaled.operations ?? {}, geometry)
-    return { result, edits: planEdits(scaled, geometry, picture, analysis, mark) }
+    return { result, edits: planEdits(scaled, geometry, picture, analysis, overlays) }
   }
   const asked = sizeFor(area, geometry)
   let { result, edits } = layOut(asked)
@@ -99,6 +100,7 @@ export function planFor(
   const isSmallerOfSameKind =
     type === `image/${encoding}` &&
     transform.format !== 'png' &&
+    !edits?.credits &&
     result.width * result.height < source.width * source.height
   const plan: Plan = {
     width: result.width,

@@ -7,8 +7,9 @@ import type { Point, Region } from '../protocol/regions'
 import { findTrim, shrinkThrough, shrunk } from './analysis'
 import { findFaces } from './analysis/faces'
 import { findFocus } from './analysis/focus'
+import { type Credits, readCredits, withCredits } from './credits'
 import { conversionOf } from './decoders'
-import { applyEdits } from './edits/apply'
+import { applyEdits, type OverlayFiles } from './edits/apply'
 import { ENCODERS, FINE_JPEG } from './encoders'
 import { type Failure, failureOf } from './failures'
 import { fitsFrameByFrame, mapFrames } from './frames'
@@ -39,10 +40,14 @@ async function plainSize(source: PixelSource, plan: Plan, seconds: number): Prom
   )
 }
 
-async function encode(image: Sharp, { encoding, quality, effort, animated }: Plan, seconds: number): Promise<Buffer> {
+async function encode(
+  image: Sharp,
+  { encoding, quality, effort, animated, edits }: Plan,
+  seconds: number,
+): Promise<Buffer> {
   const options = { quality, high: effort === 'high', fine: effort === 'fine', animated }
   const encoder = await ENCODERS[encoding].encode(image.timeout({ seconds }), options)
-  return encoder.timeout({ seconds }).toBuffer()
+  return withCredits(encoder, edits?.credits).timeout({ seconds }).toBuffer()
 }
 
 async function placeholderOf(small: Pixels): Promise<string> {
@@ -108,13 +113,15 @@ const TASKS = {
   placeholder: async ({ source, sizes }: { source: PixelSource; sizes: Size[] }, seconds: number): Promise<string> =>
     placeholderOf(await shrunk(source, sizes, seconds)),
 
-  /** Makes a size. `mark` is the path of the plan's watermark, as a PNG that already has its final size. */
+  credits: ({ source }: { source: TypedFile }): Promise<Credits> => readCredits(source),
+
+  /** Makes a size. */
   async resize(
-    { source, plan, mark, target }: { source: PixelSource; plan: Plan; mark?: string; target: string },
+    { source, plan, target, ...files }: { source: PixelSource; plan: Plan; target: string } & OverlayFiles,
     seconds: number,
   ): Promise<void> {
     const image = plan.edits
-      ? await applyEdits(source, plan, plan.edits, mark, seconds)
+      ? await applyEdits(source, plan, plan.edits, files, seconds)
       : await plainSize(source, plan, seconds)
     const frames = plan.animated && 'type' in source ? source.picture.frames : 1
     const unblended = async (): Promise<Sharp> =>

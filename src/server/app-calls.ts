@@ -19,6 +19,7 @@ import type { AttacheFile, Receipt } from '../protocol/receipts'
 import type { PreparedSave, SaveRequest } from '../protocol/saving'
 import { type Format, transformOf } from '../protocol/transform'
 import { noVideoPreset, type VideoStatus } from '../protocol/video'
+import type { TransformOptions } from '../protocol/view-url'
 import type { SweepOptions, SweepResult } from '../records/sweep'
 import type { Host } from '../storage/host'
 import { fieldFor } from '../uploads/field-grant'
@@ -36,6 +37,7 @@ export interface HostOption {
 export interface ReadOptions extends HostOption, OperationOptions {
   format?: Exclude<Format, 'auto'> | undefined
   quality?: number | undefined
+  text?: TransformOptions['text']
   signal?: AbortSignal | undefined
 }
 

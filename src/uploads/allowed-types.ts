@@ -36,7 +36,7 @@ export function checkDecoded(host: Host, grant: CheckedGrant, examination: Exami
   checkType(host, grant, type)
   if (placeholder || !mustDecode(host, grant, type)) return
   if (failure && !(failure instanceof Undecodable)) throw failure
-  if (picture) checkSource(picture, limits)
+  if (picture) checkSource(type, picture, limits)
   throw new AttacheError('type_not_accepted', 'The picture is damaged, or of a kind that cannot be shown.', {
     cause: failure,
     details: { type, damaged: true },

@@ -179,6 +179,11 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
     const tile = await shownBy(await open('/'), '.tiles img')
     assert.deepEqual([await sizeOf(tile), (await colourAt(tile, 0.5, 0.05))[3]], ['280x280', 0])
 
+    const card = (await page.getAttribute('[property="og:image"]', 'content')).replace('http://127.0.0.1:3000', origin)
+    assert.equal(new URL(card).searchParams.get('text.title'), HOSTILE)
+    assertNear(await colourAt(await bytesOf(await fetch(card)), 0.95, 0.86), [0xb4, 0x46, 0x2f], 20)
+    assert.equal((await fetch(card.split('?')[0])).status, 415)
+
     const url = origin + (await page.getAttribute('.large img', 'src'))
     for (const size of ['original', '1600x1200', 'tile@1280w', 'thumb@1280w', 'avatar', '128%3E'])
       assert.equal((await fetch(url.replace('/large/', `/${size}/`))).status, 415, size)

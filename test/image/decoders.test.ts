@@ -1,4 +1,5 @@
 // The contract of a decoder. A new entry in the table fails here until each of its types has a sample.
+
 import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -7,6 +8,7 @@ import { DECODERS } from '../../src/render/decoders'
 import { assertQuarters, quarters } from '../support/pictures'
 import { describe, tempDir } from '../support/suite'
 import { bmpOf, heicOf, quartersPdf, quartersSvg } from './fixtures'
+import { psdWith, samplesAt } from './sample-fixtures'
 import { icoOf, jxlOf, rawOf } from './source-fixtures'
 
 const [WIDTH, HEIGHT] = [128, 64]
@@ -34,6 +36,7 @@ const SAMPLES = {
   ...Object.fromEntries(raws),
   'image/x-icon': async () => icoOf(await picture().png().toBuffer()),
   'image/bmp': async () => bmpOf(await picture().raw().toBuffer(), WIDTH, HEIGHT),
+  'image/vnd.adobe.photoshop': () => psdWith({ samples: (x, y) => samplesAt(x / 2, y / 2, 3), size: [WIDTH, HEIGHT] }),
   'application/pdf': () => quartersPdf(WIDTH, HEIGHT),
 }
 

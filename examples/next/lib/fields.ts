@@ -14,6 +14,17 @@ export const presets = definePresets({
   // A square around the focal point that the seller chose.
   thumb: { geometry: '112x112#', widths: [224, 336] },
   large: { geometry: '960>', widths: [480, 640, 1280, 1920], watermark },
+  // The picture in a link's preview. No field lists it, so only a signed URL gives it.
+  card: {
+    geometry: '1200x630#',
+    format: 'jpeg',
+    background: 'f1ece3',
+    watermark: { ...watermark, gravity: 'northeast', margin: 0.04 },
+    captions: [
+      { text: '{title}', size: 56, width: 0.7, maxLines: 2, bold: true, background: '26231fe6' },
+      { text: '{price}', size: 56, gravity: 'southeast', width: 0.22, maxLines: 1, bold: true, background: 'b4462f' },
+    ],
+  },
   // A video for every browser. Its conversion starts with the upload.
   clip: { geometry: '1280x1280>', format: 'mp4', eager: true, watermark },
 })

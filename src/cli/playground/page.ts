@@ -1,4 +1,4 @@
-import { PLAYGROUND_CLIP } from '../../protocol/video'
+import { PLAYGROUND_PRESETS } from '../../protocol/playground'
 import { CONTROLS } from './controls'
 import { STYLES } from './styles'
 
@@ -33,7 +33,12 @@ ${CONTROLS}
 <figure id="video" hidden>
 <figcaption><h2>As a video for every browser</h2></figcaption>
 <div id="player"></div>
-<p class="note">This is the preset <code>{ geometry: '${PLAYGROUND_CLIP.geometry.replace('>', '&gt;')}', format: 'mp4' }</code>, in <code>AttacheEmbed</code>.</p>
+<p class="note">This is the preset <code>{ geometry: '${`${PLAYGROUND_PRESETS.clip.geometry}`.replace('>', '&gt;')}', format: 'mp4' }</code>, in <code>AttacheEmbed</code>.</p>
+</figure>
+<figure id="card" hidden>
+<label class="field"><span>Type a caption, to see the picture as a card for link previews</span><input id="card-title" maxlength="500" dir="auto" autocomplete="off"></label>
+<img id="card-picture" width="1200" height="630" alt="The card" hidden>
+<p class="note">This is a preset with <code>captions: [{ text: '{title}', size: 56, bold: true }]</code>.</p>
 </figure></div>
 </div>
 </main>

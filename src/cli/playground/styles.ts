@@ -58,6 +58,8 @@ figure .note { margin-top: .3rem; text-align: center }
 #fault { margin: 0; color: color-mix(in srgb, #f03030 72%, CanvasText); font-size: .9rem; overflow-wrap: anywhere }
 #fault:not(:empty) { margin: 1rem; padding: .6rem .8rem; border: 1px solid; border-radius: 8px; background: Canvas }
 
+#card { grid-column: 1 / -1 }
+#card img:not([hidden]) { display: block; width: min(100%, 600px); height: auto; margin: .6rem auto 0; border-radius: 4px }
 #video { grid-column: 1 / -1; order: -1 }
 #player video { display: block; width: auto; height: auto; max-width: 100%; max-height: var(--frame); border-radius: 4px }
 #snippets { grid-area: snippets; display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); align-content: start; gap: .8rem 1rem }

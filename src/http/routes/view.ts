@@ -71,7 +71,8 @@ export function viewOf(
       !varies &&
       !redirects &&
       !refusalByType &&
-      !size?.watermark
+      !size?.watermark &&
+      !size?.captions
     const options: ResponseOptions = {
       view,
       sharing,

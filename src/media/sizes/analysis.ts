@@ -48,6 +48,8 @@ export async function analyze(
     )
   }
   const { kind } = need
+  if (kind === 'credits')
+    return picture.video ? {} : renderer.run({ kind, source: { path: await production.source(), type } }, options)
   if (kind === 'page')
     return renderer.run({ kind: 'probe', source: { path: await production.source(), type, page } }, options)
 

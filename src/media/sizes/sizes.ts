@@ -8,6 +8,7 @@ import { nameOf } from '../../protocol/paths'
 import { INFO } from '../../protocol/view-url'
 import { type Analysis, nextNeed, timeOf } from '../../render/analysis/needs'
 import { isImage } from '../../render/decoders'
+import type { OverlayFiles } from '../../render/edits/apply'
 import type { WatermarkImage } from '../../render/edits/watermark'
 import type { Picture } from '../../render/picture'
 import { checkSource, type Plan, planFor, type SizeRequest, sizeNeededFor } from '../../render/plan'
@@ -19,6 +20,7 @@ import { type FileMetadata, type MetadataReader, peekMetadata, typeOf } from '..
 import { taskOptions, withPlaceInQueue } from '../render-queue'
 import { NoPoster, type Videos } from '../video/videos'
 import { analyze, nameOfAnalysis, peekAnalysis } from './analysis'
+import { idsOf, withFontFiles } from './fonts'
 import { type Page, PictureSources } from './picture-sources'
 import { TooCostly } from './too-costly'
 import { badWatermark } from './watermarks'
@@ -30,9 +32,10 @@ interface Needs {
   settings: Pick<Settings, 'limits' | 'workingCopies'>
 }
 
-/** A request for a size, with what its host adds. `mark` is the watermark's file. */
+/** A request for a size, with what its host adds. `mark` is the watermark's file, and `fonts` are those of the captions. */
 export interface HostSizeRequest extends SizeRequest {
-  mark?: FileVersion
+  mark?: FileVersion | undefined
+  fonts?: FileVersion[] | undefined
   /** The host shows an icon for a video, unless the request has a `time`. */
   noPosters?: boolean
 }
@@ -42,7 +45,8 @@ const UNDECODABLE = { bytes: new Uint8Array(), note: 'null' }
 const ICON: Picture = { ...ICON_SIZE, frames: 1, alpha: false, decodeBytes: 0 }
 
 /** The files whose sizes or `info` changed in a release. Only their stored sizes are made again. */
-const REVISED = /\.(?:svgz?|mp4|m4[va]|mov|qt|3gp?[p2]|webm|mkv|avi|wmv|asf|flv|og[gv]|mpe?g|vob|m2?ts|ts)$/i
+const REVISED =
+  /\.(?:svgz?|a?png|gif|tiff?|mp4|m4[va]|mov|qt|3gp?[p2]|webm|mkv|avi|wmv|asf|flv|og[gv]|mpe?g|vob|m2?ts|ts)$/i
 export const sizeRevisionOf = (path: string): number => (REVISED.test(path) ? 5 : 4)
 
 /** A size's name in the cache. The name comes from the plan, so requests that give the same picture share one file. */
@@ -87,7 +91,10 @@ export class Sizes {
     }
     if (analysis) {
       const watermark = mark && markMetadata && watermarkOf(mark, markMetadata)
-      const plan = planFor(metadata.type, analysis, request, this.needs.settings.limits, watermark)
+      const plan = planFor(metadata.type, analysis, request, this.needs.settings.limits, {
+        mark: watermark,
+        fonts: idsOf(request.fonts),
+      })
       const madeAhead =
         transform.effort === 'eager' ? file.peek(nameOfSize(file, 'size', { ...plan, effort: 'high' })) : undefined
       const cached = madeAhead ?? file.peek(nameOfSize(file, 'size', plan))
@@ -120,7 +127,7 @@ export class Sizes {
   async prepareCopy(file: FileVersion, signal: AbortSignal): Promise<void> {
     const { type, picture } = await this.#metadataOf(file, signal)
     if (!picture) return
-    checkSource(picture, this.needs.settings.limits)
+    checkSource(type, picture, this.needs.settings.limits)
     await this.#sources.withCopy({ file, type, picture, page: 1 }, { width: 1, height: 1 }, signal, async () => {})
   }
 
@@ -134,11 +141,13 @@ export class Sizes {
     const analysis = picture && (await this.#analyze(file, type, picture, request, signal))
     if (analysis) {
       const mark = request.mark && (await this.watermarkImageOf(request.mark, signal))
-      const plan = planFor(type, analysis, request, settings.limits, mark)
+      const plan = planFor(type, analysis, request, settings.limits, { mark, fonts: idsOf(request.fonts) })
       const page = { file, type, picture: analysis.page ?? analysis.picture, page: plan.page ?? 1, time: plan.time }
       const cached = await this.#derive(page, nameOfSize(file, 'size', plan), signal, (production) =>
         this.withWatermarkAt(request.mark, plan.edits?.watermark, production.signal, (markPath) =>
-          this.#make(page, plan, markPath, production),
+          withFontFiles(request.fonts ?? [], production.signal, (fonts) =>
+            this.#make(page, plan, { mark: markPath, fonts }, production),
+          ),
         ),
       )
       if (cached.note !== UNDECODABLE.note) return typed(cached, plan)
@@ -175,7 +184,7 @@ export class Sizes {
       const need = nextNeed(analysis, transform)
       if (!need) return analysis
       const page = { file, type, picture: analysis.page ?? picture, page: need.page, time: need.time }
-      checkSource(page.picture, settings.limits)
+      checkSource(type, page.picture, settings.limits)
       const made = await this.#derive(page, nameOfAnalysis(need), signal, async (production) => ({
         bytes: new Uint8Array(),
         note: JSON.stringify(await analyze({ renderer, sources: this.#sources }, page, need, production)),
@@ -186,9 +195,9 @@ export class Sizes {
     }
   }
 
-  #make(page: Page, plan: Plan, mark: string | undefined, production: Production): ReturnType<Producer> {
+  #make(page: Page, plan: Plan, files: OverlayFiles, production: Production): ReturnType<Producer> {
     const resize = async (source: PixelSource): ReturnType<Producer> => {
-      const task = { kind: 'resize', source, plan, mark, target: production.path } as const
+      const task = { kind: 'resize', source, plan, ...files, target: production.path } as const
       await this.needs.renderer.run(task, taskOptions(page.file, production))
       return {}
     }

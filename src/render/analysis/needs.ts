@@ -3,6 +3,7 @@ import { parseGeometry } from '../../protocol/geometry'
 import { invalidOperation } from '../../protocol/option-values'
 import { type Point, type Region, regionOf } from '../../protocol/regions'
 import type { Transform } from '../../protocol/transform'
+import type { Credits } from '../credits'
 import { aroundFaces } from '../framing'
 import type { Picture } from '../picture'
 
@@ -17,11 +18,12 @@ export interface Analysis {
   faces?: Region[]
   /** The most interesting point. */
   focus?: Point
+  credits?: Credits
 }
 
 /** One analysis that a plan still needs. `page` counts from 1. */
 export type AnalysisNeed = { page: number; time?: number } & (
-  | { kind: 'page' | 'faces' | 'focus' }
+  | { kind: 'page' | 'faces' | 'focus' | 'credits' }
   | { kind: 'trim'; region: Region; allFrames: boolean }
 )
 
@@ -51,6 +53,7 @@ export function areaOf({ picture, page = picture, trim }: Analysis, { operations
 
 export function nextNeed(analysis: Analysis, transform: Transform): AnalysisNeed | undefined {
   const { operations } = transform
+  if (transform.keepsCredits && !analysis.credits) return { kind: 'credits', page: 1 }
   if (!operations) return undefined
   const { picture, faces } = analysis
   const page = pageOf(picture, transform)

@@ -3,7 +3,8 @@ import { RAW_TYPES } from '../../protocol/camera-raw'
 import { readingFile } from '../headers/bytes'
 import { type Preview, previewsOf } from '../headers/previews'
 import type { Decoder } from './decoder'
-import { headerOf, openWithSharp } from './raster'
+import { openWithSharp } from './open'
+import { headerOf } from './raster'
 
 /** For EXIF orientations 2 to 8: the rotation that makes the picture upright, and whether to mirror it first. */
 const TURNS: Record<number, [angle: number, mirrored: boolean]> = {

@@ -1,5 +1,6 @@
-// Corrects what sharp would show wrongly: colours that are tagged without an ICC profile, and rare kinds of TIFF.
-import type { Metadata, Sharp, SharpOptions } from 'sharp'
+// Corrects what sharp would show wrongly: colours that are tagged without an ICC profile, and rare kinds of TIFF and PNG.
+import { statSync } from 'node:fs'
+import type { Metadata, Sharp } from 'sharp'
 import { COMPRESSION, PHOTOMETRIC, TAG } from '../../formats/tiff'
 import type { Size } from '../../protocol/geometry'
 import { fromRgb } from '../colour/rgb'
@@ -12,9 +13,9 @@ import { type Directory, directoryOfPage } from '../headers/tiff'
 import type { Picture, TypedFile } from '../picture'
 import { openPixels, stretched } from '../pixels'
 import { wholeFile } from './decoder'
-
-/** Opens the file's page with sharp. If `bytes` is given, it is read instead of the file. */
-type Open = (options?: SharpOptions, bytes?: Buffer) => Promise<Sharp>
+import type { Open } from './open'
+import { decodePlainly, decodePlainTiff, isDeepGreyWithProfile, misreadLayout, plainBytes } from './plain-samples'
+import { decodeRepaired, needsRepair } from './png-repairs'
 
 export interface Correction {
   /** The fields of the picture's metadata that the correction changes. */
@@ -24,10 +25,6 @@ export interface Correction {
   decode(open: Open): Promise<Sharp>
 }
 
-const SPACE_FINDERS: Record<string, (read: ReadAt) => ColourSpace | undefined> = {
-  'image/png': spaceOfPng,
-  'image/avif': spaceOfHeif,
-}
 /** Ratios of x and y resolution that are corrected, such as a fax's 2 or 4. Less is rounding, and more is a mistake. */
 const STRETCH = { least: 1.02, most: 5 }
 
@@ -80,30 +77,69 @@ function correctionOfTiff(file: TypedFile, header: Metadata, read: ReadAt): Corr
   const directory = directoryOfPage(read, file.page ?? 1)
   if (!directory) return undefined
   const [size, misread] = [squaredSize(directory, header), isMisread(directory)]
-  if (!size && !misread) return undefined
+  const layout = misreadLayout(directory, header)
+  if (!size && !misread && !layout) return undefined
   // libvips reports an alpha channel for every 8-bit Lab file, so the file's own tag is used.
-  const alpha = misread ? (directory.values(TAG.samplesPerPixel)[0] as number) > 3 : header.hasAlpha
+  const alpha = misread
+    ? (directory.values(TAG.samplesPerPixel)[0] as number) > 3
+    : layout
+      ? layout.alpha !== undefined
+      : header.hasAlpha
   return {
     picture: { ...size, alpha, convert: 'lossless' },
-    bytes: (misread ? 1.5 * heldBytes(header) : 0) + (size ? size.width * size.height * header.channels : 0),
+    bytes:
+      (misread ? 1.5 * heldBytes(header) : 0) +
+      (layout ? plainBytes(header) : 0) +
+      (size ? size.width * size.height * header.channels : 0),
     async decode(open) {
-      const image = await (misread ? decodeMisread(file, open) : open())
+      const image = await (misread
+        ? decodeMisread(file, open)
+        : layout
+          ? decodePlainTiff(file, open, layout, header.icc)
+          : open())
       return size ? stretched(image, size) : image
     },
   }
 }
 
+function correctionOfPng(file: TypedFile, header: Metadata, read: ReadAt): Correction | undefined {
+  const space = spaceOfPng(read)
+  const [isDeepGrey, isRepaired] = [
+    !space && isDeepGreyWithProfile(header),
+    needsRepair(read, statSync(file.path).size),
+  ]
+  if (!space && !isDeepGrey && !isRepaired) return undefined
+  async function inTrueColours(open: Open, bytes?: Buffer): Promise<Sharp> {
+    if (space) return inSrgb(await open({ ignoreIcc: true }, bytes), space)
+    const layout = { colours: 1, alpha: header.hasAlpha ? 'plain' : undefined } as const
+    return isDeepGrey ? decodePlainly((options) => open(options, bytes), layout, header.icc) : open({}, bytes)
+  }
+  const { width, height } = header
+  return {
+    picture: { convert: 'lossless', ...(isRepaired && { width, height, alpha: true }) },
+    bytes: heldBytes(header) * (isRepaired ? 3 : 1),
+    decode: async (open) =>
+      isRepaired
+        ? decodeRepaired(await wholeFile(file.path), (bytes) => inTrueColours(open, bytes))
+        : inTrueColours(open),
+  }
+}
+
+function correctionOfAvif(_: TypedFile, header: Metadata, read: ReadAt): Correction | undefined {
+  const space = spaceOfHeif(read)
+  if (!space) return undefined
+  const decode = async (open: Open): Promise<Sharp> => inSrgb(await open({ ignoreIcc: true }), space)
+  return { picture: { convert: 'photo' }, bytes: heldBytes(header), decode }
+}
+
+const BY_TYPE: Record<string, typeof correctionOfTiff> = {
+  'image/tiff': correctionOfTiff,
+  'image/png': correctionOfPng,
+  'image/avif': correctionOfAvif,
+}
+
 /** Returns undefined if the file needs no correction. */
 export function correctionOf(file: TypedFile, header: Metadata): Correction | undefined {
-  const { path, type } = file
-  if (type === 'image/tiff') return readingFile(path, (read) => correctionOfTiff(file, header, read))
-  const findSpace = SPACE_FINDERS[type]
-  const space = findSpace && readingFile(path, findSpace)
-  return (
-    space && {
-      picture: { convert: type === 'image/png' ? 'lossless' : 'photo' },
-      bytes: heldBytes(header),
-      decode: async (open) => inSrgb(await open({ ignoreIcc: true }), space),
-    }
-  )
+  const find = BY_TYPE[file.type]
+  return find && readingFile(file.path, (read) => find(file, header, read))
 }

@@ -2,7 +2,8 @@ import type { Size } from '../../protocol/geometry'
 import { type Bitmap, openBitmap } from './bitmap'
 import { readBmp } from './bmp'
 import { type Decoder, wholeFile } from './decoder'
-import { headerOf, openWithSharp } from './raster'
+import { openWithSharp } from './open'
+import { headerOf } from './raster'
 
 const MAX_MEBIBYTES = 32
 const [HEADER_BYTES, ENTRY_BYTES, BMP_FILE_HEADER_BYTES, BMP_INFO_BYTES] = [6, 16, 14, 40]

@@ -6,11 +6,12 @@ import { heic } from './heic'
 import { ico } from './ico'
 import { jxl } from './jxl'
 import { pdf } from './pdf'
+import { psd } from './psd'
 import { raster } from './raster'
 import { svg } from './svg'
 
 /** Only these decoders' types are decoded, so a file cannot reach the other loaders that libvips has. */
-export const DECODERS: readonly Decoder[] = [raster, svg, heic, jxl, cameraRaw, bmp, ico, pdf]
+export const DECODERS: readonly Decoder[] = [raster, svg, heic, jxl, cameraRaw, bmp, ico, psd, pdf]
 
 const BY_TYPE = new Map(DECODERS.flatMap((decoder) => decoder.types.map((type) => [type, decoder])))
 

@@ -7,7 +7,7 @@ import { jxlHeader } from '../headers/jxl'
 import { lazily } from '../libraries'
 import { inSrgb } from './corrections'
 import { type Decoder, wholeFile } from './decoder'
-import { openWithSharp } from './raster'
+import { openWithSharp } from './open'
 
 /** The decoder works in floats, on several copies of the picture. */
 const BYTES_A_PIXEL = 40

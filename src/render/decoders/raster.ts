@@ -1,19 +1,15 @@
 import { stat } from 'node:fs/promises'
 import type { Metadata, Sharp, SharpOptions } from 'sharp'
 import { readingFile } from '../headers/bytes'
-import { loadSharp } from '../libraries'
 import type { Picture, PictureFile, TypedFile } from '../picture'
 import { correctionOf } from './corrections'
 import { type Decoder, wholeFile } from './decoder'
+import { openWithSharp } from './open'
+import { completedWebp, isCutShort } from './webp-repairs'
 
 const ANIMATED = ['image/gif', 'image/webp']
 /** Browsers show the readable part of a damaged file of these types, and so do we. */
 const SHOWN_IF_DAMAGED = ['image/jpeg', 'image/gif']
-
-/** sharp's pixel limit is turned off, because the caller has already checked our own limit. */
-export async function openWithSharp(input: string | Buffer, options?: SharpOptions): Promise<Sharp> {
-  return (await loadSharp())(input, { failOn: 'error', limitInputPixels: false, autoOrient: true, ...options })
-}
 
 /** libvips holds about this many rows of a picture that it reads from top to bottom. */
 const ROWS_IN_FLIGHT = 300
@@ -45,8 +41,14 @@ async function withKnownBrand(path: string): Promise<string | Buffer> {
   return brand === 'avif' || brand === 'mif1' ? path : (await wholeFile(path)).fill('avif', 8, 12)
 }
 
+async function wholeWebp(path: string): Promise<string | Buffer> {
+  const start = readingFile(path, (read) => read(0, 8))
+  return isCutShort(start, (await stat(path)).size) ? completedWebp(await wholeFile(path)) : path
+}
+
 async function open({ path, type, page = 1 }: TypedFile, options?: SharpOptions, bytes?: Buffer): Promise<Sharp> {
-  const input = bytes ?? (type === 'image/avif' ? await withKnownBrand(path) : path)
+  const input =
+    bytes ?? (type === 'image/avif' ? await withKnownBrand(path) : type === 'image/webp' ? await wholeWebp(path) : path)
   return openWithSharp(input, {
     failOn: SHOWN_IF_DAMAGED.includes(type) ? 'none' : 'error',
     page: page - 1,

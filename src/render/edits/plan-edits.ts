@@ -4,6 +4,8 @@ import { parsePoint } from '../../protocol/option-values'
 import { COMPASS, isCompass, type Point, type Region, turned } from '../../protocol/regions'
 import type { Transform } from '../../protocol/transform'
 import { type Analysis, areaOf } from '../analysis/needs'
+import { type PlacedCaption, placeCaptions } from '../captions/place'
+import type { Credits } from '../credits'
 import { anchored, aroundFaces, centredOn, largestWindow, placedIn, wholeOf } from '../framing'
 import type { Layout } from '../operations/edit'
 import { neededOperations } from './steps'
@@ -19,6 +21,14 @@ export interface Edits extends Layout {
   /** The operations that change the picture after it has been resized. */
   operations: OperationValues
   watermark?: PlacedWatermark
+  captions?: PlacedCaption[] | undefined
+  credits?: Credits | undefined
+}
+
+/** The files that a preset draws on a size: its watermark, and the id of each font by its path. */
+export interface Overlays {
+  mark?: WatermarkImage | undefined
+  fonts?: Record<string, string>
 }
 
 /** Maps a side or corner of the result back to the original, by undoing the flip and then the rotation. */
@@ -54,7 +64,7 @@ export function planEdits(
   geometry: Geometry,
   picture: Size,
   analysis: Analysis,
-  mark: WatermarkImage | undefined,
+  { mark, fonts }: Overlays,
 ): Edits | undefined {
   const { operations: asked = {}, watermark } = transform
   const { gravity = 'center', pad } = asked
@@ -65,7 +75,10 @@ export function planEdits(
   const operations = neededOperations({ operations: asked, isPadded, hasAlpha: alpha })
   const crops = geometry.mode === 'crop'
   const showsPart = area.width < width || area.height < height || (crops && gravity !== 'center')
-  if (!showsPart && !watermark && Object.keys(operations).length === 0) return undefined
+  const result = resultSizeOf(picture, asked, geometry)
+  const captions = placeCaptions(transform, result, fonts)
+  const credits = analysis.credits?.creator || analysis.credits?.copyright ? analysis.credits : undefined
+  if (!showsPart && !watermark && !captions && !credits && Object.keys(operations).length === 0) return undefined
   if (watermark && !mark) throw new TypeError('A watermark needs its picture.')
 
   const page = { width, height }
@@ -75,6 +88,8 @@ export function planEdits(
     canvas,
     place: placedIn(wholeOf(canvas), picture, COMPASS[isCompass(gravity) ? gravity : 'center']),
     operations,
-    watermark: watermark && mark && placeWatermark(watermark, mark, resultSizeOf(picture, asked, geometry)),
+    watermark: watermark && mark && placeWatermark(watermark, mark, result),
+    captions,
+    credits,
   }
 }

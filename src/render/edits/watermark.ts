@@ -1,7 +1,8 @@
 import type { Size } from '../../protocol/geometry'
 import { COMPASS, type Region } from '../../protocol/regions'
 import type { Watermark } from '../../protocol/transform'
-import { openWithSharp } from '../decoders/raster'
+import { openWithSharp } from '../decoders/open'
+import { drawOver } from '../draw-over'
 import { largestWindow, placedIn } from '../framing'
 import { openPixels, overlayOf, type Pixels, pixelsOf } from '../pixels'
 
@@ -30,11 +31,13 @@ export function placeWatermark(
 export async function markDrawer(
   path: string | undefined,
   place: PlacedWatermark,
+  { isGif }: { isGif: boolean },
 ): Promise<(frame: Pixels) => Promise<Pixels>> {
   if (!path) throw new TypeError('A watermark needs its picture.')
   const mark = await pixelsOf((await openWithSharp(path)).ensureAlpha())
   for (let at = 3; at < mark.data.length; at += 4) mark.data[at] = Math.round((mark.data[at] as number) * place.opacity)
   return async (frame) => {
+    if (isGif && frame.channels === 4) return drawOver(frame, mark, place, Math.max(1, 128 * place.opacity))
     const image = (await openPixels(frame)).composite([overlayOf(mark, place)])
     return pixelsOf(frame.channels === 3 ? image.removeAlpha() : image)
   }

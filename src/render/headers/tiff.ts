@@ -5,7 +5,9 @@ import type { ReadAt } from './bytes'
 export interface Directory {
   /** The first few values of a tag. Empty if the tag is missing or damaged. */
   values(tag: number): number[]
-  /** Sets a tag to one number below 256. This works only if the file is read from memory, with `readerOf`. */
+  /** A tag's value as it is stored, up to this many bytes. */
+  bytes(tag: number, most: number): Buffer | undefined
+  /** Sets a tag's first few values to one number below 256. This works only if the file is read from memory, with `readerOf`. */
   overwrite(tag: number, value: number): void
   children(): Directory[]
   next(): Directory | undefined
@@ -23,10 +25,10 @@ function directoryAt(read: ReadAt, tiff: TiffParser, start: number): Directory |
   const table = read(start + countBytes, count * entryBytes + offsetBytes)
   const entries = tiff.entries(table, start + countBytes)
 
-  function find(wanted: number): { type: number; width: number; bytes: Buffer } | undefined {
+  function find(wanted: number, most = MAX_VALUES): { type: number; width: number; bytes: Buffer } | undefined {
     const entry = entries.find(({ tag }) => tag === wanted)
     if (!entry?.value || !READABLE_TYPES.has(entry.type)) return undefined
-    return { ...entry, bytes: read(entry.value.start, Math.min(entry.length, MAX_VALUES * entry.width)) }
+    return { ...entry, bytes: read(entry.value.start, Math.min(entry.length, most * entry.width)) }
   }
   function values(tag: number): number[] {
     const found = find(tag)
@@ -36,9 +38,13 @@ function directoryAt(read: ReadAt, tiff: TiffParser, start: number): Directory |
   }
   return {
     values,
+    bytes: (tag, most) => find(tag, most)?.bytes,
     overwrite(tag, value) {
-      const bytes = find(tag)?.bytes.fill(0)
-      if (bytes) bytes[tiff.isLittleEndian ? 0 : bytes.length - 1] = value
+      const found = find(tag)
+      if (!found) return
+      const one = Buffer.alloc(found.width)
+      one[tiff.isLittleEndian ? 0 : found.width - 1] = value
+      found.bytes.fill(one)
     },
     children: () => values(TAG.subDirectories).flatMap((at) => directoryAt(read, tiff, Math.floor(at)) ?? []),
     next: () => directoryAt(read, tiff, tiff.number(table, count * entryBytes)),

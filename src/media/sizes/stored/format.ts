@@ -32,9 +32,9 @@ export function nameOf({ transform, accepted, noPosters = false }: HostSizeReque
  * A hash of the versions that a size was made from, and of the renderer's revision. A stored size is served only if its
  * stamp matches. The stamp is not part of the name, so a new size overwrites an outdated one.
  */
-export function stampOf(file: FileVersion, name: string, { mark }: HostSizeRequest): string {
+export function stampOf(file: FileVersion, name: string, { mark, fonts = [] }: HostSizeRequest): string {
   const revision = [sizeRevisionOf(file.path), STAMP_LABEL]
-  return digestOf([file.path, file.version, name, mark?.version, revision])
+  return digestOf([file.path, file.version, name, mark?.version, revision, ...fonts.map(({ version }) => version)])
 }
 
 export function encode({ bytes, ...header }: StoredSize): Buffer {

@@ -8,7 +8,7 @@ import type { ReadResult, SizeReader } from './reader'
 
 /** If the original is cached here, the node waits only this long for a stored size, and then makes the size itself. */
 const MAX_WAIT_MS = 2000
-/** An empty derived file of the watermark. The cache remembers a file's version only while it holds something of that file. */
+/** An empty derived file of the watermark or a font. The cache remembers a file's version only while it holds something of that file. */
 const SEEN_NOTE = 'seen-1'
 
 class DeletedMeanwhile extends Error {}
@@ -56,8 +56,8 @@ export class Lookup {
     if (found === 'unusable' || this.foundOutdated) return undefined
 
     const { stamp, bytes, type } = found
-    const seen = await request.mark?.derive(SEEN_NOTE, async () => ({ bytes: new Uint8Array() }), signal)
-    seen?.release()
+    for (const each of [request.mark ?? [], request.fonts ?? []].flat())
+      (await each.derive(SEEN_NOTE, async () => ({ bytes: new Uint8Array() }), signal)).release()
     const copy = async (): Promise<{ bytes: Buffer; note: string }> => {
       // After this check, the cache itself discards the copy if the original is deleted.
       if (!watch?.isQuiet()) throw new DeletedMeanwhile()

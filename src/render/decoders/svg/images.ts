@@ -1,7 +1,7 @@
 // sharp's librsvg reads only PNG and JPEG inside a drawing, so the other formats that browsers show there become PNG.
 import { unescape as percentDecoded } from 'node:querystring'
 import { failureOf } from '../../failures'
-import { openWithSharp } from '../raster'
+import { openWithSharp } from '../open'
 import { localName, type Replacement, readElements, replaced } from './markup'
 
 /** The limit for all the pictures that are converted in one SVG, together. */

@@ -1,8 +1,10 @@
 import { AttacheEmbed, AttacheImage } from 'attache-kit/react'
+import type { Metadata } from 'next'
 import Link from 'next/link'
 import { notFound } from 'next/navigation'
 import { reportPhoto } from '@/app/review/actions'
 import { Avatar } from '@/components/avatar'
+import { attache } from '@/lib/attache'
 import { findPublishedListing } from '@/lib/database'
 import { presets } from '@/lib/fields'
 import { priceOf } from '@/lib/price'
@@ -13,6 +15,18 @@ import { deleteListing } from '../actions'
 interface Props {
   params: Promise<{ id: string }>
   searchParams: Promise<{ show?: string }>
+}
+
+/** Where others reach this site. A link's preview needs a whole URL. */
+const SITE_URL = process.env.SITE_URL ?? 'http://127.0.0.1:3000'
+
+export async function generateMetadata({ params }: Props): Promise<Metadata> {
+  const { listing } = (await findPublishedListing((await params).id)) ?? notFound()
+  const { title, description, cents } = listing
+  const [cover] = (await withoutReported([listing]))[0]?.photos ?? []
+  const card = cover && attache.url(cover, 'card', { text: { title, price: `$${priceOf(cents)}` }, signed: true })
+  const images = card ? [{ url: SITE_URL + card, width: 1200, height: 630, alt: title }] : []
+  return { title, openGraph: { title, description, images } }
 }
 
 export default async function ListingPage({ params, searchParams }: Props) {

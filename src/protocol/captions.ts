@@ -1,0 +1,81 @@
+// A preset may draw text. A view fills the `{name}` in that text, with `text.name=…` in its query.
+import { AttacheError, quote } from './errors'
+import type { Compass } from './regions'
+
+export interface CaptionOptions {
+  /** `{name}` in it is filled from the view's `text` option. */
+  text: string
+  /** `southwest` by default. */
+  gravity?: Compass | undefined
+  /** In pixels at the preset's own width. 32 by default. */
+  size?: number | undefined
+  /** The most width that it may take, as a fraction of the result's width. 1 by default. */
+  width?: number | undefined
+  /** The gap to the edge, as a fraction of the result's width. 0.04 by default. */
+  margin?: number | undefined
+  /** A longer text ends in an ellipsis. 3 by default. */
+  maxLines?: number | undefined
+  /** `rrggbb` or `rrggbbaa`. White by default. */
+  color?: string | undefined
+  /** The colour of a box behind the text. By default it is a see-through black. */
+  background?: string | undefined
+  bold?: boolean | undefined
+  /** A TrueType or OpenType file in the host's store or in a source. If it is missing, the view fails. */
+  font?: string | undefined
+}
+
+/** A caption with its defaults. Its colours are `rrggbbaa`. */
+export type Caption = { [Key in Exclude<keyof CaptionOptions, 'font'>]-?: NonNullable<CaptionOptions[Key]> } & Pick<
+  CaptionOptions,
+  'font'
+>
+
+/** A view's values, as the parameters of its query, sorted by name. */
+export type TextValues = [parameter: string, value: string][]
+
+const PREFIX = 'text.'
+const MAX_CHARACTERS = 500
+const PLACEHOLDER = /\{([a-z]\w*)\}/gi
+
+/** Reads the values from a query. Gives undefined if it has none. */
+export function parseTextValues(parameters: Iterable<readonly [string, string]>): TextValues | undefined {
+  const values = [...parameters].filter(([name]) => name.startsWith(PREFIX)) as TextValues
+  const [tooLong] = values.find(([, value]) => [...value].length > MAX_CHARACTERS) ?? []
+  if (tooLong) throw new AttacheError('invalid_operation', `${quote(tooLong)} has over ${MAX_CHARACTERS} characters.`)
+  return values.length > 0 ? values.sort(([one], [other]) => (one < other ? -1 : 1)) : undefined
+}
+
+/** A value that no caption takes is probably mistyped, and would silently leave a caption empty. */
+export function checkTextValues(values: TextValues | undefined, captions: readonly Caption[] = []): void {
+  for (const [parameter] of values ?? []) {
+    const placeholder = `{${parameter.slice(PREFIX.length)}}`
+    if (!captions.some(({ text }) => text.match(PLACEHOLDER)?.includes(placeholder)))
+      throw new AttacheError(
+        'invalid_operation',
+        `${quote(parameter)} needs a preset with ${quote(placeholder)} in a caption.`,
+      )
+  }
+}
+
+/** A value is one run of letters. It cannot break a line, reorder the text around it, or pile marks over the picture. */
+const asLetters = (value: string): string =>
+  value
+    .replace(/[\u202a-\u202e\u2066-\u2069\ufffe\uffff]/g, '')
+    .replace(/[\p{Cc}\u2028\u2029 ]+/gu, ' ')
+    .normalize()
+    .replace(/(\p{M}{4})\p{M}+/gu, '$1')
+    .trim()
+
+export function filledText(template: string, values: TextValues = []): string {
+  return template
+    .replace(PLACEHOLDER, (placeholder, name) => {
+      const value = asLetters(values.find(([parameter]) => parameter === PREFIX + name)?.[1] ?? '')
+      // These marks keep a right-to-left value from changing the order of the words around it.
+      return value && placeholder !== template ? `\u2068${value}\u2069` : value
+    })
+    .trim()
+}
+
+export const fontsOf = (captions: readonly Caption[] = []): string[] => [
+  ...new Set(captions.flatMap(({ font }) => font ?? [])),
+]

@@ -139,7 +139,7 @@ export function imageMarkup(
     ...loading,
     sizes,
     srcSet: srcSet(format) || undefined,
-    src: link(main, parsed ? viewAt(format) : asked),
+    src: link(main, parsed ? viewAt(format) : { ...asked, text: options.text }),
     style,
   }
 

@@ -36,6 +36,7 @@ export function renamedFont(font: Buffer, family: string): Buffer {
     names.writeUInt16BE(family.length * (isMac ? 1 : 2), record + 8)
     names.writeUInt16BE(offset + (isMac ? 2 * family.length : 0), record + 10)
   }
+  if (names.subarray(0, old.length).equals(old)) throw new BadFont('has no family name')
   const renamed = Buffer.concat([font, Buffer.alloc(-font.length & 3), names])
   renamed.writeUInt32BE(renamed.length - names.length, table.entry + 8)
   renamed.writeUInt32BE(names.length, table.entry + 12)

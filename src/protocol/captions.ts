@@ -63,7 +63,7 @@ const asLetters = (value: string): string =>
     .replace(/[\u202a-\u202e\u2066-\u2069\ufffe\uffff]/g, '')
     .replace(/[\p{Cc}\u2028\u2029 ]+/gu, ' ')
     .normalize()
-    .replace(/(\p{M}{4})\p{M}+/gu, '$1')
+    .replace(/((?:\p{M}\p{Cf}*){4})[\p{M}\p{Cf}]+/gu, '$1')
     .trim()
 
 export function filledText(template: string, values: TextValues = []): string {

@@ -54,7 +54,11 @@ export class Cutter {
     const { sizes, views, uploads } = this.needs
     // Only an explicit `png` is sure to keep all its colours.
     const format = source.content_type === 'image/png' ? 'png' : undefined
-    const transform = { ...transformOf('100%', { crop: parseCrop(crop), format }), effort: 'fine' } as const
+    const transform = {
+      ...transformOf('100%', { crop: parseCrop(crop), format }),
+      effort: 'fine',
+      keepsCredits: true,
+    } as const
     return host.cache.use(source.path, async (file) => {
       const { cached, type, isIcon } = await sizes.open(file, { transform, accepted: [] }, undefined)
       return cached.withPath(async (made) => {

@@ -5,6 +5,7 @@ import { numberAt } from '../formats/bytes'
 import { TAG } from '../formats/tiff'
 import { openWithSharp } from './decoders/open'
 import { escapedXml } from './decoders/svg/text'
+import { failureOf } from './failures'
 import { type ReadAt, readerOf, readingFile } from './headers/bytes'
 import { directoryOfPage } from './headers/tiff'
 import type { TypedFile } from './picture'
@@ -40,7 +41,9 @@ function inXmp(xmp: Buffer | undefined): Credits {
     },
     { xmlMode: true },
   )
-  parser.end(xmp?.toString('utf8', 0, MAX_XMP_BYTES))
+  // The pantry describes the files that were placed in this one.
+  const [own = '', pantry] = xmp?.toString('utf8', 0, MAX_XMP_BYTES).split(/<xmpMM:Pantry>/) ?? []
+  parser.end(own + (pantry?.split('</xmpMM:Pantry>')[1] ?? ''))
   const itemsOf = (name: string): string[] => (found[name] ?? []).map((text) => text.trim()).filter(Boolean)
   return { creator: itemsOf('dc:creator').join('; '), copyright: itemsOf('dc:rights')[0] }
 }
@@ -62,11 +65,15 @@ function inTiff(read: ReadAt): Credits {
 /** sharp reads the headers of these types, though it may not decode them. */
 const HAS_READABLE_HEADER = /^image\/(?:jpeg|png|webp|avif|hei[cf]|tiff)$/
 
+function ifRefused(error: unknown): undefined {
+  if (failureOf(error).of !== 'file') throw error
+}
+
 /** An editor writes XMP or IPTC, and a camera EXIF. The editor's words win. */
 export async function readCredits({ path, type }: TypedFile): Promise<Credits> {
   const header = HAS_READABLE_HEADER.test(type) ? await openWithSharp(path, { failOn: 'none' }) : undefined
   // Our own decoders read some files that sharp refuses. Those must still get their size.
-  const { xmp, iptc, exif } = (await header?.metadata().catch(() => undefined)) ?? {}
+  const { xmp, iptc, exif } = (await header?.metadata().catch(ifRefused)) ?? {}
   const inExif = exif
     ? inTiff(readerOf(exif.subarray(exif.toString('latin1', 0, 4) === 'Exif' ? 6 : 0)))
     : readingFile(path, inTiff)
@@ -92,9 +99,9 @@ export function withCredits(image: Sharp, { creator, copyright }: Credits = {}):
   image.withXmp(
     `<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">${description}</rdf:RDF></x:xmpmeta>`,
   )
-  // EXIF holds only ASCII, and would spoil any other name.
+  // EXIF holds only ASCII, and libvips cuts brackets from the end of a text.
   const plain = Object.entries({ Artist: creator, Copyright: copyright }).filter(([, text]) =>
-    /^[ -~]+$/.test(text ?? ''),
+    /^[ -~]+(?<!\))$/.test(text ?? ''),
   )
   return plain.length > 0 ? image.withExif({ IFD0: Object.fromEntries(plain) as Record<string, string> }) : image
 }

@@ -100,6 +100,7 @@ describe('a caption', { needs: ['build'], setUp: () => setUp() }, (test) => {
       '\ud83d',
       '\u2067',
       '\u0301'.repeat(30),
+      '\u0301\u200d'.repeat(25),
       'W'.repeat(40),
       'שלום',
       'مرحبا',
@@ -162,7 +163,7 @@ describe('a caption', { needs: ['build'], setUp: () => setUp() }, (test) => {
       createElement(AttacheImage, { file, geometry: presets.card, client, alt: '', ...options }),
     )
     assert.doesNotMatch(react, / text=/)
-    for (const html of [attache.embed(file, 'card', options), react])
+    for (const html of [attache.embed(file, 'card', options), client.embed(file, 'card', options), react])
       assert.deepEqual(await inkOf(await request(/ src="([^"]*)"/.exec(html)[1].replaceAll('&amp;', '&'))), expected)
   })
 

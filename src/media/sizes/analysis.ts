@@ -13,7 +13,7 @@ import { copySizesOf } from './working-copies'
 const ANALYSIS_BOXES = { focus: '320x640', faces: '640x1280' }
 
 /** The name of the derived file whose note holds the result. Raise the number when the results would change. */
-export const nameOfAnalysis = (need: AnalysisNeed): string => `analysis-3 ${JSON.stringify(need)}`
+export const nameOfAnalysis = (need: AnalysisNeed): string => `analysis-4 ${JSON.stringify(need)}`
 
 export function peekAnalysis(file: FileVersion, need: AnalysisNeed): unknown {
   const note = file.peek(nameOfAnalysis(need))?.note

@@ -12,7 +12,7 @@ import type { Task } from '../../render/tasks'
 const PAGE_SIDE = 2048
 const MAX_PAGE_SIDE = 16_384
 
-export const conversionName = (side: number, page = 1): string => `converted-3 ${side} ${page}`
+export const conversionName = (side: number, page = 1): string => `converted-4 ${side} ${page}`
 
 /** The longer side at which to draw a page, so that it has at least the `needed` size. 0 if the file is not a drawing. */
 export function sideFor(type: string, picture: Picture, needed: Size): number {

@@ -1,4 +1,5 @@
 import type { FileCache, FileVersion } from '../../defog/file-cache'
+import { fontsOf } from '../../protocol/captions'
 import type { Host } from '../../storage/host'
 import type { TypedCachedFile } from '../content'
 import type { View } from '../view'
@@ -42,9 +43,11 @@ export class SizeSearch {
   #hadSize({ host, path, resize }: View): boolean {
     const watermark = resize?.transform.watermark
     const mark = watermark && host.cache.peekLastKnown(watermark.path, (file) => file)
-    if (!resize || (watermark && !mark)) return false
+    const paths = fontsOf(resize?.transform.captions?.list)
+    const fonts = paths.flatMap((font) => host.cache.peekLastKnown(font, (file) => file) ?? [])
+    if (!resize || (watermark && !mark) || fonts.length < paths.length) return false
     try {
-      return host.cache.peekLastKnown(path, (file) => this.peek(host, file, { ...resize, mark })) !== undefined
+      return host.cache.peekLastKnown(path, (file) => this.peek(host, file, { ...resize, mark, fonts })) !== undefined
     } catch {
       // The request is invalid for the last known version. The view itself will check the current version.
       return false

@@ -7,7 +7,7 @@ const BOXES = ['1280x2560>', '640x1280>', '320x640>'].map(parseGeometry)
 /** A picture with fewer pixels gets no working copy, because decoding it is about as fast as reading a copy. */
 const WORTH_COPYING = 1_000_000
 
-export const copyName = ({ width, height }: Size): string => `copy-2-${width}x${height}.raw`
+export const copyName = ({ width, height }: Size): string => `copy-3-${width}x${height}.raw`
 
 /** The sizes of the copies that are worth keeping of this picture, largest first. */
 export function copySizesOf(type: string, picture: Picture): Size[] {

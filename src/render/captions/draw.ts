@@ -1,4 +1,5 @@
 // Draws captions on the frames of a result.
+import { AttacheError } from '../../protocol/errors'
 import type { Size } from '../../protocol/geometry'
 import { COMPASS } from '../../protocol/regions'
 import { drawOver } from '../draw-over'
@@ -31,7 +32,10 @@ async function pictureOf(caption: PlacedCaption, font: FontFile | undefined): Pr
   const [left, top] = [Math.round(padding * BOX.across), Math.round(padding * BOX.down)]
   const linesInRoom = Math.max(1, Math.floor((room.height - 2 * top) / (size * LINE_HEIGHT)))
   const inside = { width: Math.max(1, caption.width - 2 * left), maxLines: Math.min(caption.maxLines, linesInRoom) }
-  const text = await drawText({ ...caption, ...inside }, font)
+  const text = await drawText({ ...caption, ...inside }, font).catch((cause: unknown) => {
+    // Any other error would be blamed on the picture, whose size would then be an icon.
+    throw new AttacheError('internal', 'A caption could not be drawn. The log has the cause.', { cause })
+  })
   const box = roundedBox(
     { width: text.width + 2 * left, height: text.height + 2 * top },
     padding * BOX.radius,

@@ -18,12 +18,12 @@ const PANGO_UNIT = 1024
 const NARROWEST = 0.15
 
 /**
- * sharp cuts a text to its ink, so its height and its baseline would depend on its letters. So a line with a bar, which is as
+ * sharp cuts a text to its ink, so its height and its baseline would depend on its letters. So a line with an unseen bar, which is as
  * tall as the size, goes above and below the text, and is then cut away.
  */
-const BAR = '<span font_family="DejaVu Sans" weight="normal">|</span>'
-/** From the top of the bar to the top of the next line, as a share of the size. */
-const BAR_TO_TEXT = 1.043
+const BAR = '<span font_family="DejaVu Sans" weight="normal" fgalpha="1">|</span>'
+/** The bar's middle is this share of the size below the middle of its line. */
+const BAR_OFFSET = 0.082
 
 /** These rows of the picture, without the empty columns at its sides. */
 function cutOut({ data, width }: Pixels, top: number, height: number): Pixels {
@@ -51,8 +51,9 @@ const loadOwnFonts = lazily("the captions' font", async () => {
 export async function drawText(caption: PlacedCaption, font: FontFile | undefined): Promise<Pixels> {
   const [sharp] = await Promise.all([loadSharp(), loadOwnFonts()])
   const { text, size, width, maxLines, color, bold, gravity } = caption
-  const lineHeight = size * LINE_HEIGHT
-  const style = `color="#${color}" line_height="${Math.round(lineHeight * PANGO_UNIT)}"`
+  // Pango rounds the parts of a line above and below its baseline to whole pixels.
+  const lineHeight = Math.ceil(size * LINE_HEIGHT)
+  const style = `color="#${color}" line_height="${lineHeight * PANGO_UNIT}"`
   const set = (letters: string, rgba: boolean): ReturnType<typeof sharp> =>
     sharp({
       text: {
@@ -66,8 +67,10 @@ export async function drawText(caption: PlacedCaption, font: FontFile | undefine
       },
     })
   const linesIn = ({ height }: { height: number }): number => Math.round((height - size) / lineHeight) - 1
-  const textIn = (drawn: Pixels): Pixels =>
-    cutOut(drawn, Math.round(size * BAR_TO_TEXT), Math.round(linesIn(drawn) * lineHeight))
+  function textIn(drawn: Pixels): Pixels {
+    const height = linesIn(drawn) * lineHeight
+    return cutOut(drawn, Math.round((drawn.height - height) / 2 - BAR_OFFSET * size), height)
+  }
 
   const letters = Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment)
   const most = Math.min(letters.length, Math.ceil((maxLines * width) / (NARROWEST * size)))

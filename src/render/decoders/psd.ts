@@ -1,4 +1,5 @@
 // Reads the composite of a Photoshop file: the flattened picture that follows its layers.
+import { stat } from 'node:fs/promises'
 import type { Sharp } from 'sharp'
 import { numberAt } from '../../formats/bytes'
 import type { Size } from '../../protocol/geometry'
@@ -177,7 +178,7 @@ export const psd: Decoder = {
   convert: 'lossless',
   async probe({ path }) {
     const { width, height, hasAlpha } = readingFile(path, headerOf)
-    return { width, height, frames: 1, alpha: hasAlpha, decodeBytes: width * height * 16 }
+    return { width, height, frames: 1, alpha: hasAlpha, decodeBytes: width * height * 16 + (await stat(path)).size }
   },
   decode: async ({ path }, { maxPixels = Infinity }) => decode(await wholeFile(path), maxPixels),
 }

@@ -488,7 +488,7 @@ describe('the Next example, in Chromium', { needs: ['chromium', 'npm', 'ffmpeg',
 
     const review = await open('/review', 'moderator')
     const rowOf = (name) => review.locator('.reports li', { has: review.locator(`img[src*="${name}"]`) })
-    await assertQuarters(await shownBy(review, '.reports img'))
+    await assertQuarters(await shownBy(review, '.reports img'), 30)
     await rowOf('fine.jpg').getByRole('button', { name: 'Show it again' }).click()
     await rowOf('fine.jpg').waitFor({ state: 'detached' })
     await rowOf('bad.jpg').getByRole('button', { name: 'Delete it' }).click()

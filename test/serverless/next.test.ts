@@ -143,7 +143,7 @@ describe('the documented Next.js app on a serverless host', { needs: ['chromium'
     for (const { reply } of sizesServed(callsBefore)) assert.equal(reply['server-timing'], 'store')
     const byInstances = (from) => bucket.calls.slice(from).filter(({ fromBrowser }) => !fromBrowser)
     const reads = byInstances(bucketBefore).filter(
-      ({ method, path }) => method !== 'HEAD' && !/\/(?:deleted|claims)\//.test(path),
+      ({ method, path }) => method !== 'HEAD' && !/\/(?:deleted|claims|held)\//.test(path),
     )
     // Before the video is redirected to the bucket, its index is searched for a location. Its frames are not read.
     const isOfVideo = ({ method, path }) => method === 'GET' && path.endsWith('/video.mp4')

@@ -3,6 +3,7 @@ import { InvalidKey } from '../defog/errors'
 import { AttacheError } from '../protocol/errors'
 import { backUpRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
+import type { OwnedFile } from '../storage/owner-records'
 import { type Job, jobFor } from './job'
 import type { LateWrites, WriteReport } from './late-writes'
 import { JobProgress } from './progress'
@@ -72,9 +73,16 @@ export class Backups {
           return false
         }
       }
-      const copyWithRecords = async (report: WriteReport): Promise<boolean> =>
-        (await Promise.all([copy(report), backUpRecords(host, path)]))[0]
-      if (await lateWrites.guard(host, path, 'backup', copyWithRecords)) kept.add(path)
+      let owned: OwnedFile | undefined
+      async function copyWithRecords(report: WriteReport): Promise<boolean> {
+        const [isCopied, record] = await Promise.all([copy(report), backUpRecords(host, path)])
+        owned = record
+        return isCopied
+      }
+      const isKept = await lateWrites.guard(host, path, 'backup', copyWithRecords)
+      if (isKept) kept.add(path)
+      // A delete that came between the two halves of that record could not find the second.
+      else if (isKept === undefined && owned) await host.owners?.files.remove(owned)
     })
     const notKept = progress.done.filter((path) => !kept.has(path))
     const notBackedUp = {

@@ -1,5 +1,6 @@
 // All the small records that belong to one file: its claim, its hold and its owner's record. They go wherever the file goes.
 import type { Host } from './host'
+import type { OwnedFile } from './owner-records'
 
 /** Call this only once the file is in no store. */
 export async function removeRecords({ states, owners }: Host, path: string): Promise<void> {
@@ -10,6 +11,7 @@ export async function removeRecords({ states, owners }: Host, path: string): Pro
   await states.remove(path)
 }
 
-export async function backUpRecords({ states, owners }: Host, path: string): Promise<void> {
-  await Promise.all([states.backUp(path), owners?.holds.backUp(path), owners?.files.backUp(path)])
+/** Gives the owner's record, if the file has one. */
+export async function backUpRecords({ states, owners }: Host, path: string): Promise<OwnedFile | undefined> {
+  return (await Promise.all([owners?.files.backUp(path), states.backUp(path), owners?.holds.backUp(path)]))[0]
 }

@@ -51,9 +51,11 @@ export class OwnerRecords {
     await Promise.all((inBackup ? this.#stores : [this.store]).map((store) => copy(file, store)))
   }
 
-  async backUp(path: string): Promise<void> {
+  /** Gives the record that was copied. */
+  async backUp(path: string): Promise<OwnedFile | undefined> {
     const file = await this.store.readJson<OwnedFile>(BY_FILE + idOf(path))
     if (file && this.backup) await copy(file, this.backup)
+    return file
   }
 
   find(path: string): Promise<OwnedFile | undefined> {

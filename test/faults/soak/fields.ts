@@ -96,9 +96,9 @@ export async function startFields(run, store) {
     await any(nodes).kill()
   }
 
-  /** The tasks run until `isOver`, and for at least `leastSaves` saves unless the soak has failed. */
+  /** The tasks run until `isOver`, and for at least `leastSaves` saves and one erasure, unless the soak has failed. */
   function tasks({ isOver, hasFailed, leastSaves }) {
-    const ends = () => hasFailed() || (isOver() && saves >= leastSaves)
+    const ends = () => hasFailed() || (isOver() && saves >= leastSaves && owners.hasErased())
     const repeat = (work) => async () => {
       while (!ends()) await work().catch(unlessExpected)
     }
@@ -123,7 +123,14 @@ export async function startFields(run, store) {
       // Without create-only writes, the sweep leaves unsaved uploads for 48 hours.
       if (!createOnly) continue
       const wanted = records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file), ...ownerKeys(file)])
-      const spare = (await bucket.keys()).filter((key) => !wanted.includes(key) && !EXPIRING.test(key))
+      const keys = await bucket.keys()
+      // A kill may leave half of an owner's record. It goes with the record of its open upload, half an hour later.
+      const isOfOpenUpload = (key) =>
+        keys.some(
+          (other) =>
+            other.startsWith(key.replace(/^\.attache\/owners\/(.*-)\d+$/, '.attache/uploading/$1')) && other !== key,
+        )
+      const spare = keys.filter((key) => !wanted.includes(key) && !EXPIRING.test(key) && !isOfOpenUpload(key))
       assert.ok(spare.length === 0, `The last sweep left ${spare.length} objects: ${spare.slice(0, 5).join(', ')}`)
     }
     return { savedFiles: records.paths.length }

@@ -45,6 +45,7 @@ export function startOwners({ random, count, createOnly }, buckets, nodes) {
     assert.notEqual(await anyNode().status(path), 404, `The released ${path} is not served`)
   }
 
+  let hasErased = false
   async function erase() {
     const erased = subject
     subject = newSubject()
@@ -54,6 +55,7 @@ export function startOwners({ random, count, createOnly }, buckets, nodes) {
       .client.erase(erased.name)
       .finally(() => racing)
     count('erasures')
+    hasErased = true
   }
 
   let steps = 0
@@ -88,5 +90,5 @@ export function startOwners({ random, count, createOnly }, buckets, nodes) {
       )
   }
 
-  return { tasks: [step], checkAfterwards }
+  return { tasks: [step], hasErased: () => hasErased, checkAfterwards }
 }

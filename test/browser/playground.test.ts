@@ -13,6 +13,7 @@ import { assertNear, BLUE, bytesOf, colourAt, GREEN, photo, quarters, RED, sizeO
 import { startCli } from '../support/processes'
 import { describe } from '../support/suite'
 import { clip, sound } from '../video/fixtures'
+import { film } from '../video/setting'
 
 async function setUp(cliOptions) {
   const [{ url }, { newPage }] = [await startCli(cliOptions), await startBrowser()]
@@ -322,5 +323,19 @@ describe("the playground's other kinds of file", { needs: ['chromium', 'ffmpeg']
       await shown(page)
       assert.equal(await page.isVisible('#suggestion'), false)
     }
+  })
+})
+
+describe("the playground's presets", { needs: ['chromium', 'ffmpeg'], setUp: () => setUp() }, (test) => {
+  test('play a video that the browser cannot, and draw a typed caption', async ({ open }) => {
+    const page = await open(picked('a.avi', await film('a.avi', { args: '-q:v 2' }), 'video/x-msvideo'))
+    await page.waitForFunction("document.querySelector('#player video').videoWidth === 320")
+    await page.fill('#card-title', 'A <b> & c?')
+    await page.waitForFunction("document.querySelector('#card-picture').naturalWidth === 1200")
+    const card = await download(await page.$eval('#card-picture', (img) => img.src))
+    assertNear(
+      await colourAt(card, 0.05, 0.85),
+      BLUE.map((value) => 0.35 * value),
+    )
   })
 })

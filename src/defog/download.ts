@@ -65,12 +65,13 @@ async function download(mirror: Mirror, key: string, expected: RemoteStat): Prom
     body.on('error', () => {})
     if (settings.closing) addAbortSignal(settings.closing, body)
     if (file.size !== expected.size) draft.reserve(file.size, spill)
-    const hash = createHash('md5')
+    // A mounted source's files are never sent back, so they need no MD5, which is slow.
+    const hash = settings.isMounted ? undefined : createHash('md5')
     let received = 0
     let crc = 0
     async function* hashed(): AsyncGenerator<Uint8Array> {
       for await (const chunk of body) {
-        hash.update(chunk)
+        hash?.update(chunk)
         crc = addToCrc(crc, chunk)
         received += chunk.length
         yield chunk
@@ -81,7 +82,7 @@ async function download(mirror: Mirror, key: string, expected: RemoteStat): Prom
     if (received !== file.size) throw new StoreError(key, 'read', `it sent ${received} of ${file.size} bytes`)
     mirror.logger[settings.transferLogLevel ?? 'info']({ key, bytes: received }, 'downloaded')
 
-    const md5 = hash.digest('hex')
+    const md5 = hash?.digest('hex')
     // A read does not tell whether the file is hidden, so it must not make `expected` seem newer than it is.
     const known = file.version === expected.version ? { asked: expected.asked, tick: expected.tick } : asked
     const stat = { ...remoteStatOf({ ...file, hidden: expected.hidden }, known), md5 }

@@ -1,7 +1,7 @@
 import type { FileVersion, Producer, Production } from '../../defog/file-cache'
 import type { Logger } from '../../defog/logger'
 import { nameOf } from '../../protocol/paths'
-import { decoderFor } from '../../render/decoders'
+import { decoderFor, isImage } from '../../render/decoders'
 import { Undecodable } from '../../render/failures'
 import type { Picture, TypedFile } from '../../render/picture'
 import type { Renderer, RunOptions } from '../../render/renderer'
@@ -87,6 +87,7 @@ export class MetadataReader {
   async metadataOf(file: FileVersion, signal: AbortSignal | undefined): Promise<FileMetadata> {
     const read = async (production: Production): Promise<FileMetadata> => {
       const type = peekType(file) ?? (await sniff(file, production))
+      if (file.isMounted && !isImage(type)) return { type }
       const options = taskOptions(file, production)
       if (isTimed(type)) return this.probeTimed(type, await rangesOf(file, production), file.path, options)
       return decoderFor(type) ? this.probe({ path: await production.source(), type }, file.path, options) : { type }

@@ -16,7 +16,7 @@ import type { Renderer } from '../../render/renderer'
 import type { PixelSource } from '../../render/sources'
 import type { TypedCachedFile } from '../content'
 import { openInfo, peekInfo } from '../describe/info'
-import { type FileMetadata, type MetadataReader, peekMetadata, typeOf } from '../describe/metadata'
+import { type FileMetadata, type MetadataReader, peekMetadata } from '../describe/metadata'
 import { taskOptions, withPlaceInQueue } from '../render-queue'
 import { NoPoster, type Videos } from '../video/videos'
 import { analyze, nameOfAnalysis, peekAnalysis } from './analysis'
@@ -107,9 +107,9 @@ export class Sizes {
 
   /** Opens a size, and makes it first if it is not cached. The caller releases the result. */
   async open(file: FileVersion, request: HostSizeRequest, signal: AbortSignal | undefined): Promise<TypedCachedFile> {
-    // A source's folder may hold anything, and it is no business of a visitor's that a file exists.
-    if (file.isMounted && !isImage(await typeOf(file, signal, true))) throw notFound()
     const metadata = await this.#metadataOf(file, signal)
+    // A source's folder may hold anything, and it is no business of a visitor's that a file exists.
+    if (file.isMounted && !isImage(metadata.type)) throw notFound()
     if (request.transform.geometry === INFO)
       return openInfo({ ...this.needs, sources: this.#sources }, file, metadata, signal)
     const [{ type }, picture] = [metadata, shownPicture(metadata, request)]

@@ -82,7 +82,7 @@ export async function start(args: string[]): Promise<void> {
   const limits = { renderMemory, ...(counts.worker === undefined && { videoMemory: renderMemory }), ...given.limits }
   const resizePool = { size: Math.ceil(availableParallelism() / (counts.web || 1)), ...given.resizePool }
   const consumeJobs = role === 'worker' || counts.worker === undefined
-  const attache = createAttache(development ? PLAYGROUND : (vhosts ?? { '*': null }), {
+  const attache = createAttache(development ? PLAYGROUND : hasHosts ? vhosts : { '*': null }, {
     ...given,
     resizePool,
     limits,

@@ -19,10 +19,15 @@ function killGroup(child, signal) {
   }
 }
 
+/** These may not be in use yet. */
+const givenPorts = new Set()
+
 /** A port below the range that the system hands out, so that it stays free across a restart. */
 export async function freePort() {
   for (;;) {
     const port = 10_000 + Math.floor(Math.random() * 20_000)
+    if (givenPorts.has(port)) continue
+    givenPorts.add(port)
     const server = createServer().listen(port, '127.0.0.1')
     if (await once(server, 'listening').catch(() => false)) {
       await once(server.close(), 'close')

@@ -351,12 +351,7 @@ describe('imperfect and extreme files', { needs: ['build'], setUp }, (test) => {
       await server.view(path, '100', { format: 'auto' }, { headers: { accept: 'image/avif,image/webp' } }),
     )
     assert.deepEqual([auto.format, auto.height], ['png', 17_000])
-    await assertError(
-      await server.view(path, '100', { format: 'webp' }),
-      422,
-      'result_too_large',
-      /webp holds at most 16383/,
-    )
+    assert.equal((await metadataOf(await server.view(path, '100', { format: 'webp' }))).format, 'png')
   })
 
   test('a 200-megapixel photo is resized, and a small file that claims a billion pixels is not', async ({ server }) => {

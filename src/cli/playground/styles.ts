@@ -59,6 +59,7 @@ figure .note { margin-top: .3rem; text-align: center }
 #fault:not(:empty) { margin: 1rem; padding: .6rem .8rem; border: 1px solid; border-radius: 8px; background: Canvas }
 
 #card { grid-column: 1 / -1 }
+#card span { white-space: normal }
 #card img:not([hidden]) { display: block; width: min(100%, 600px); height: auto; margin: .6rem auto 0; border-radius: 4px }
 #video { grid-column: 1 / -1; order: -1 }
 #player video { display: block; width: auto; height: auto; max-width: 100%; max-height: var(--frame); border-radius: 4px }

@@ -98,7 +98,7 @@ export function encodingFor(
   accepted: AcceptedFormats,
 ): OutputFormat {
   // A page's markup may not know how long a picture is, and a browser shows any format that it gets.
-  if (format && format !== 'auto' && holds(format, size)) return format
+  if (format && format !== 'auto' && (holds(format, size) || format === 'jpeg')) return format
   const own = type === 'image/svg+xml' ? 'png' : type.replace('image/', '')
   // A JPEG's result can be transparent, if it is padded with a transparent background.
   const everywhere = (own === 'jpeg' && !picture.alpha) || own === 'png' || own === 'gif'

@@ -49,6 +49,8 @@ const APPLIES = {
     !isPreset(view) &&
     view.geometry !== 'info' &&
     (view.geometry !== 'original' || view.isImage),
+  "A video's `original`": ({ path, geometry, isImage, isVideo }) =>
+    path.includes('-listed/') && geometry === 'original' && !isImage && isVideo,
   'An added operation': (view) => view.path.includes('-listed/') && (APPLIES['An operation'](view) || view.quality),
   'A file whose field': ({ path }) => path.includes('-gone/'),
   'A path that': ({ path, publicFolders }) => path.endsWith('logo.png') && !publicFolders,
@@ -81,6 +83,7 @@ const views = fc
       ...['listed', 'free', 'gone'].map(inField),
     ),
     isImage: fc.boolean(),
+    isVideo: fc.boolean(),
     geometry: fc.constantFrom(...GEOMETRIES, 'tile', 'tile@256w'),
     operations: fc.subarray(Object.keys(VALUES), { maxLength: 2 }),
     quality: fc.constantFrom(undefined, undefined, 50),
@@ -96,8 +99,8 @@ describe('viewPolicy', {}, (test) => {
       fc.property(views, (view) => {
         const host = {
           SECRET_KEY: 'secret',
-          PRESETS: { tile: { geometry: '300x300#', allow: view.allow } },
-          FIELDS: { listed: { presets: ['tile'] }, free: {} },
+          PRESETS: { tile: { geometry: '300x300#', allow: view.allow }, clip: { geometry: '300', format: 'mp4' } },
+          FIELDS: { listed: { presets: ['tile', 'clip'] }, free: {} },
           ONLY_PRESETS: view.onlyPresets,
           GEOMETRY_WHITELIST: view.whitelist,
           SIGNED_VIEWS: view.signedViews,

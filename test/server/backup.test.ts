@@ -139,7 +139,7 @@ describe('sweep', {}, (test) => {
     )
     for (const keep of [() => {}, (paths) => paths.map((path) => ({ path })), () => USED])
       await assert.rejects(sweep({ keep }), /keep must give/)
-    await assert.rejects(sweep({ olderThan: undefined, keep: () => [] }), /olderThan/)
+    await assert.rejects(sweep({ olderThan: 'a day', keep: () => [] }), /olderThan/)
     assert.equal((await place.keys()).length, 1005)
   })
 })

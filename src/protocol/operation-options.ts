@@ -1,6 +1,6 @@
 // Operations as an app writes them. Browsers load this file, so it parses nothing: the server checks the values.
 import type { Geometry, Size } from './geometry'
-import * as declared from './operations'
+import { declared } from './operations'
 import type { NumberRange, Operation, TypeOf } from './operations/operation'
 
 type Declared = typeof declared

@@ -1,14 +1,31 @@
 // Every operation. docs/design.md says how to add one.
-export { background } from './background'
-export { blur } from './blur'
-export { crop } from './crop'
-export { flip } from './flip'
-export { gravity } from './gravity'
-export { grayscale } from './grayscale'
-export { pad } from './pad'
-export { page } from './page'
-export { rotate } from './rotate'
-export { sharpen } from './sharpen'
-export { time } from './time'
-export { trim } from './trim'
-export { zoom } from './zoom'
+import { background } from './background'
+import { blur } from './blur'
+import { crop } from './crop'
+import { flip } from './flip'
+import { gravity } from './gravity'
+import { grayscale } from './grayscale'
+import { pad } from './pad'
+import { page } from './page'
+import { rotate } from './rotate'
+import { sharpen } from './sharpen'
+import { time } from './time'
+import { trim } from './trim'
+import { zoom } from './zoom'
+
+/** A plain object costs a browser fewer bytes than a module's namespace. */
+export const declared = {
+  background,
+  blur,
+  crop,
+  flip,
+  gravity,
+  grayscale,
+  pad,
+  page,
+  rotate,
+  sharpen,
+  time,
+  trim,
+  zoom,
+}

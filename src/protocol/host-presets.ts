@@ -81,7 +81,7 @@ export function sizeAskedFor(rules: WithPresets, asked: Transform, isOriginal: b
   if (!preset && rules.presets.size && isWord(asked.geometry)) {
     throw new AttacheError(
       'invalid_geometry',
-      `${quote(asked.geometry)} is not a geometry, nor among the host's PRESETS.`,
+      `${quote(asked.geometry)} is not a geometry, nor among the host's PRESETS. A geometry is like 800 or 800x600.`,
     )
   }
   if (preset?.transform.video && !asked.format) return videoOf(preset, asked)

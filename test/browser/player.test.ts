@@ -108,7 +108,7 @@ describe("a video preset's player, in Chromium", { needs: ['chromium', 'ffmpeg']
   test('a video that is deleted, or whose URL expires, while it is pending gets words, and no dead link', async (context) => {
     const server = await site(context)
     const file = await server.upload(context.files.hevc, 'a.mov')
-    const signed = await server.open('signed', file)
+    const signed = await server.open('signed', await server.attache.upload(context.files.hevc, { private: true }))
     const page = await server.open('HTML', file)
     await signed.getByText('reload this page').waitFor()
     assert.equal(await signed.getByRole('link').count(), 0)

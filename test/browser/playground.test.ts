@@ -11,7 +11,7 @@ import { SECRET, served } from '../support/api'
 import { picked, startBrowser } from '../support/browser'
 import { assertNear, BLUE, bytesOf, colourAt, GREEN, photo, quarters, RED, sizeOf, YELLOW } from '../support/pictures'
 import { startCli } from '../support/processes'
-import { describe } from '../support/suite'
+import { describe, eventually } from '../support/suite'
 import { clip, sound } from '../video/fixtures'
 import { film } from '../video/setting'
 
@@ -329,9 +329,9 @@ describe("the playground's other kinds of file", { needs: ['chromium', 'ffmpeg']
 describe("the playground's presets", { needs: ['chromium', 'ffmpeg'], setUp: () => setUp() }, (test) => {
   test('play a video that the browser cannot, and draw a typed caption', async ({ open }) => {
     const page = await open(picked('a.avi', await film('a.avi', { args: '-q:v 2' }), 'video/x-msvideo'))
-    await page.waitForFunction("document.querySelector('#player video').videoWidth === 320")
+    await eventually(async () => assert.equal(await page.$eval('#player video', (video) => video.videoWidth), 320), 60)
     await page.fill('#card-title', 'A <b> & c?')
-    await page.waitForFunction("document.querySelector('#card-picture').naturalWidth === 1200")
+    await eventually(async () => assert.equal(await page.$eval('#card-picture', (img) => img.naturalWidth), 1200), 60)
     const card = await download(await page.$eval('#card-picture', (img) => img.src))
     assertNear(
       await colourAt(card, 0.05, 0.85),

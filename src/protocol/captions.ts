@@ -63,6 +63,8 @@ const asLetters = (value: string): string =>
     .replace(/[\u202a-\u202e\u2066-\u2069\ufffe\uffff]/g, '')
     .replace(/[\p{Cc}\u2028\u2029 ]+/gu, ' ')
     .normalize()
+    // A mark with no letter under it would hang out of the caption's width.
+    .replace(/(?<=^| )\p{M}[\p{M}\p{Cf}]*/gu, '')
     .replace(/((?:\p{M}\p{Cf}*){4})[\p{M}\p{Cf}]+/gu, '$1')
     .trim()
 

@@ -6,7 +6,7 @@ import type { Content } from '../media/content'
 import { extensionFor } from '../media/describe/content-type'
 import type { Responder, View } from '../media/view'
 import { AttacheError, notFound } from '../protocol/errors'
-import { extensionOf, nameOf } from '../protocol/paths'
+import { nameOf, withExtension } from '../protocol/paths'
 import { cacheTag } from '../protocol/purge'
 import { nowInSeconds } from '../protocol/tokens'
 import type { AllowedView, Sharing } from './authorize-view'
@@ -97,9 +97,7 @@ export function attachment(name: string): string {
 /** The name of a download. A size in another format gets that format's extension, so that it can be opened. */
 export function downloadName({ path, resize }: View, type: string): string {
   const name = nameOf(path)
-  const extension = extensionOf(name)
-  const fits = !resize || extension.toLowerCase().replace('.jpeg', '.jpg') === extensionFor(type)
-  return fits ? name : name.slice(0, name.length - extension.length) + extensionFor(type)
+  return resize ? withExtension(name, extensionFor(type)) : name
 }
 
 /** The one range that was asked for. It is null if that lies outside the file, and undefined for the whole file. */

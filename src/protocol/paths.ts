@@ -72,3 +72,10 @@ export function randomHex(bytes: number): string {
 export function newFolder(secret: boolean | undefined, field?: string, id = randomHex(16)): string {
   return `${secret ? PRIVATE_FOLDER : ''}${id.slice(0, 2)}/${id.slice(2, 4)}/${id.slice(4)}${field ? `-${field}` : ''}/`
 }
+
+/** The name with this extension. A name that has it already, in any spelling, stays as it is. */
+export function withExtension(name: string, extension: string): string {
+  const own = extensionOf(name)
+  const fits = own.toLowerCase().replace('.jpeg', '.jpg') === extension
+  return fits ? name : name.slice(0, name.length - own.length) + extension
+}

@@ -66,6 +66,12 @@ export function widthsOf(preset: PresetDefinition): number[] {
   return own ? widthsUpTo(Infinity, [...new Set([own, ...(preset.widths ?? widthsUpTo(own * 3, WIDTHS))])]) : []
 }
 
+/** The preset under its name for the narrowest of its widths that is wide enough, or else for its widest. */
+export function presetAt(preset: Preset, wanted: number): Preset {
+  const width = widthsUpTo(wanted, widthsOf(preset)).pop()
+  return width && width !== ownWidth(preset) ? { ...preset, name: `${preset.name}@${width}w` } : preset
+}
+
 /** The preset's geometry, scaled to another width. */
 export function geometryAt({ geometry }: PresetDefinition, width: number): string {
   const { mode, x, y, only = '' } = parseGeometry(`${geometry}`)

@@ -1,7 +1,7 @@
 import { baseOf } from '../client/base-url'
 import { attacheUrl } from '../client/url'
 import { escapeSegment } from '../protocol/escaping'
-import { ownWidth, type Preset, widthsOf } from '../protocol/presets'
+import { type Preset, presetAt } from '../protocol/presets'
 import { IMAGE_PATH } from '../protocol/sources'
 import type { Format } from '../protocol/transform'
 import { WIDTHS, widthsUpTo } from '../protocol/widths'
@@ -13,11 +13,6 @@ export interface LoaderOptions {
   widths?: readonly number[] | undefined
   /** Requests this preset, with its own widths and quality. A host with `ONLY_PRESETS` needs this option. */
   preset?: Preset | undefined
-}
-
-function presetAt(preset: Preset, wanted: number): Preset {
-  const width = widthsUpTo(wanted, widthsOf(preset)).pop()
-  return width && width !== ownWidth(preset) ? { ...preset, name: `${preset.name}@${width}w` } : preset
 }
 
 /** A loader for `next/image`, whose `src` is a file's path. Each width is rounded up to the list, and never enlarges. */

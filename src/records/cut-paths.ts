@@ -1,7 +1,7 @@
 // The path of a cut picture follows from its source's path and the crop. So a repeated save finds the same file.
 import { hash } from 'node:crypto'
 import type { HostField } from '../protocol/fields'
-import { cleanName, extensionOf, isPrivate, nameOf, newFolder } from '../protocol/paths'
+import { cleanName, isPrivate, nameOf, newFolder, withExtension } from '../protocol/paths'
 
 const halfOf = (...texts: string[]): string => hash('sha256', JSON.stringify(['attache-cut', ...texts])).slice(0, 16)
 
@@ -20,9 +20,8 @@ export const isCutOf = (source: string, crop?: string): ((path: string) => boole
 
 /** `extension` is that of the cut picture's format, which differs from its source's for a HEIC, for example. */
 export function cutPathFor(field: HostField, source: string, crop: string, extension: string): string {
-  const name = nameOf(source)
-  const own = extensionOf(name)
-  const fits = own.toLowerCase().replace('.jpeg', '.jpg') === extension
-  const cutName = cleanName(fits ? name : name.slice(0, name.length - own.length) + extension)
-  return newFolder(field.private || isPrivate(source), field.name, idFor(source, crop)) + cutName
+  return (
+    newFolder(field.private || isPrivate(source), field.name, idFor(source, crop)) +
+    cleanName(withExtension(nameOf(source), extension))
+  )
 }

@@ -106,3 +106,9 @@ export function aroundFaces(area: Region, largest: Size, all: Region[], zoom: nu
     y: keepingCore(wanted.y, middle.y, window.height, core.height),
   })
 }
+
+/** The result without its margins. `margin` is a fraction of its width. */
+export function withinMargin(result: Size, margin: number): Region {
+  const gap = Math.floor(Math.min(margin * result.width, result.height / 4))
+  return { left: gap, top: gap, width: result.width - 2 * gap, height: result.height - 2 * gap }
+}

@@ -1,14 +1,9 @@
 // The parts that convert videos. They exist only if a host has a video preset.
 import { join } from 'node:path'
 import type { Settings } from '../config/options'
-import type { Cleanups } from '../lifecycle/cleanups'
-import type { LateWrites } from '../lifecycle/late-writes'
 import { Runner } from '../lifecycle/runner'
-import type { Tombstones } from '../lifecycle/tombstones'
-import type { MetadataReader } from '../media/describe/metadata'
-import type { Sizes } from '../media/sizes/sizes'
 import { Conversions } from '../media/video/conversions/conversions'
-import { Converter } from '../media/video/conversions/converter'
+import { Converter, type ConverterNeeds } from '../media/video/conversions/converter'
 import { VideoViews } from '../media/video/conversions/video-views'
 import { findProgram, INSTALL_FFMPEG } from '../media/video/find-program'
 import { AttacheError } from '../protocol/errors'
@@ -19,12 +14,7 @@ import { isVideo } from '../render/video/input'
 import type { Host } from '../storage/host'
 import type { Background } from '../util/background'
 
-interface Needs {
-  metadata: MetadataReader
-  sizes: Sizes
-  tombstones: Tombstones
-  lateWrites: LateWrites
-  cleanups: Cleanups
+interface Needs extends ConverterNeeds {
   background: Background
   settings: Settings
 }

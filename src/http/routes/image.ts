@@ -1,8 +1,10 @@
 // Stands in for next/image's optimizer: it turns that request into the view of a source's picture.
+
 import type { SourceSettings } from '../../config/sources'
 import { AttacheError, quote } from '../../protocol/errors'
+import { presetIn } from '../../protocol/host-presets'
 import { checkPath } from '../../protocol/paths'
-import { ownWidth, widthsOf } from '../../protocol/presets'
+import { presetAt } from '../../protocol/presets'
 import { substituteSize } from '../../protocol/substitute-size'
 import { isRestricted, type ViewRules } from '../../protocol/view-policy'
 import { WIDTHS, widthsUpTo } from '../../protocol/widths'
@@ -48,8 +50,7 @@ function allowedSize(host: Host, width: number): string {
       'geometry_not_allowed',
       "This host serves only presets, and none of them shows a whole picture. Add one, such as { geometry: '1280>' }.",
     )
-  const step = widthsUpTo(width, widthsOf(preset)).pop()
-  return step && step !== ownWidth(preset) ? `${preset.name}@${step}w` : preset.name
+  return presetAt(preset, width).name
 }
 
 /** `GET|HEAD /view/image?url=…&w=…&q=…` */
@@ -65,7 +66,7 @@ export function image(call: Call, needs: ViewNeeds): Reply | Promise<Reply> {
     ? allowedSize(host, width)
     : `${widthsUpTo(width, [...NEXT_WIDTHS, ...WIDTHS]).pop()}>`
   const asked = new Map<string, string>()
-  if (!host.presets.get(geometry.replace(/@.*/, ''))?.transform.format) asked.set('format', 'auto')
+  if (!presetIn(host, geometry)?.transform.format) asked.set('format', 'auto')
   if (mayChoose && quality && quality !== NEXT_QUALITY) asked.set('quality', quality)
   return viewOf({ ...call, query: asked }, needs, { path, geometry }, rules)
 }

@@ -1,8 +1,10 @@
 // Decides a caption's text and measures for one result.
+
 import { type Caption, filledText } from '../../protocol/captions'
 import type { Size } from '../../protocol/geometry'
 import type { Region } from '../../protocol/regions'
 import type { Transform } from '../../protocol/transform'
+import { withinMargin } from '../framing'
 
 /** `size` and `width` are in pixels of the result. `font` identifies the font's file and version. */
 export interface PlacedCaption extends Omit<Caption, 'margin'> {
@@ -20,8 +22,7 @@ export function placeCaptions(
   const placed = (captions?.list ?? []).flatMap(({ margin, font, ...caption }): PlacedCaption[] => {
     const [text, size] = [filledText(caption.text, values), +(caption.size * scale).toFixed(2)]
     if (font && !fonts[font]) throw new TypeError('A caption needs its font.')
-    const gap = Math.floor(Math.min(margin * result.width, result.height / 4))
-    const room = { left: gap, top: gap, width: result.width - 2 * gap, height: result.height - 2 * gap }
+    const room = withinMargin(result, margin)
     const width = Math.min(room.width, Math.round(caption.width * result.width))
     // Letters of under a pixel cannot be drawn, and spaces would only leave an empty box.
     if (size < 1 || !/[^\s\p{Default_Ignorable_Code_Point}]/u.test(text)) return []

@@ -43,13 +43,17 @@ export function transform(matrix: Matrix, pixel: Float32Array): void {
   }
 }
 
+/** From linear light to sRGB, both from 0 to 1. */
+export const srgbOf = (light: number): number =>
+  light <= 0.0031308 ? 12.92 * light : 1.055 * light ** (1 / 2.4) - 0.055
+
 /** Overwrites the samples with 8-bit sRGB. `read` gives values from 0 to 1, either as linear light or already sRGB-encoded. */
 export function rewrite(samples: Samples, gives: 'light' | 'encoded', read: ReadPixel): Pixels {
   const { data, width, height, channels, max } = samples
   const encoded = Uint8ClampedArray.from({ length: LIGHT_STEPS + 1 }, (_, step) => {
     const value = step / LIGHT_STEPS
     if (gives === 'encoded') return 255 * value
-    return 255 * (value <= 0.0031308 ? 12.92 * value : 1.055 * value ** (1 / 2.4) - 0.055)
+    return 255 * srgbOf(value)
   })
   // The result can share the samples' memory, because each byte overwrites only samples that were already read.
   const result = Buffer.from(data.buffer, data.byteOffset, data.length)

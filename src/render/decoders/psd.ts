@@ -1,8 +1,10 @@
 // Reads the composite of a Photoshop file: the flattened picture that follows its layers.
+
 import { stat } from 'node:fs/promises'
 import type { Sharp } from 'sharp'
 import { numberAt } from '../../formats/bytes'
 import type { Size } from '../../protocol/geometry'
+import { srgbOf } from '../colour/samples'
 import { fromLab } from '../colour/tiff-models'
 import { type ReadAt, readerOf, readingFile } from '../headers/bytes'
 import { openPixels } from '../pixels'
@@ -112,11 +114,9 @@ function* rowsOf(
 }
 
 /** A 32-bit sample is linear light. */
-const encoded = (light: number): number => (light <= 0.0031308 ? 12.92 * light : 1.055 * light ** (1 / 2.4) - 0.055)
-
 function sampleIn(row: Buffer, x: number, bits: number, isColour: boolean): number {
   if (bits === 1) return ((row[x >> 3] as number) >> (7 - (x & 7))) & 1 ? 0 : 255
-  if (bits === 32) return 255 * (isColour ? encoded(row.readFloatBE(4 * x)) : row.readFloatBE(4 * x))
+  if (bits === 32) return 255 * (isColour ? srgbOf(row.readFloatBE(4 * x)) : row.readFloatBE(4 * x))
   return bits === 8 ? (row[x] as number) : row.readUInt16BE(2 * x) / 257
 }
 

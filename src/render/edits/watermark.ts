@@ -3,7 +3,7 @@ import { COMPASS, type Region } from '../../protocol/regions'
 import type { Watermark } from '../../protocol/transform'
 import { openWithSharp } from '../decoders/open'
 import { drawOver } from '../draw-over'
-import { largestWindow, placedIn } from '../framing'
+import { largestWindow, placedIn, withinMargin } from '../framing'
 import { openPixels, overlayOf, type Pixels, pixelsOf } from '../pixels'
 
 /** The size of a watermark's picture. `id` identifies its file and version. */
@@ -20,8 +20,7 @@ export function placeWatermark(
   mark: WatermarkImage,
   result: Size,
 ): PlacedWatermark {
-  const gap = Math.floor(Math.min(margin * result.width, result.height / 4))
-  const room = { left: gap, top: gap, width: result.width - 2 * gap, height: result.height - 2 * gap }
+  const room = withinMargin(result, margin)
   const fitted = largestWindow({ width: Math.min(room.width, share * result.width), height: room.height }, mark)
   const size = { width: Math.max(1, Math.round(fitted.width)), height: Math.max(1, Math.round(fitted.height)) }
   return { ...placedIn(room, size, COMPASS[gravity]), id: mark.id, opacity }

@@ -24,7 +24,7 @@ import { withRangeServer } from '../range-server'
 import { convertiblePicture, type Order, planOf, tooLong, withOrder } from './order'
 import { Turn } from './turn'
 
-interface Needs {
+export interface ConverterNeeds {
   metadata: MetadataReader
   sizes: Sizes
   tombstones: Tombstones
@@ -47,7 +47,7 @@ export class Converter {
   /** Processes of their own, so that a conversion takes no renderer from a picture. */
   readonly #renderer: Renderer
 
-  constructor(private readonly needs: Needs) {
+  constructor(private readonly needs: ConverterNeeds) {
     const { limits, logger } = needs.settings
     this.#queue = new Queue({ concurrency: limits.videoJobs })
     const resizePool = { size: limits.videoJobs, waiting: limits.videoJobs, timeout: limits.videoTimeout }

@@ -15,8 +15,16 @@ const forServers = {
   koa: 'adapters/koa.ts',
   next: 'adapters/next.ts',
   bun: 'adapters/bun.ts',
+  sveltekit: 'adapters/sveltekit.ts',
+  nuxt: 'adapters/nuxt.ts',
+  astro: 'adapters/astro.ts',
 }
-const forAnywhere = { client: 'src/client/index.ts', browser: 'src/browser/index.ts', react: 'src/react/index.ts' }
+const forAnywhere = {
+  client: 'src/client/index.ts',
+  browser: 'src/browser/index.ts',
+  react: 'src/react/index.ts',
+  element: 'src/element/index.ts',
+}
 
 const THUMBHASH = { js: '/*! Includes thumbhash: Copyright (c) 2023 Evan Wallace, MIT License. */' }
 const onNode: Options = { target: 'node20', removeNodeProtocol: false }
@@ -78,6 +86,7 @@ export default defineConfig(({ dts = true }) => {
   const builds: Options[] = [
     ...librariesAs(esm, 'js'),
     ...librariesAs(cjs, 'cjs'),
+    { ...anywhere, ...esm, entry: { 'nuxt-browser': 'adapters/nuxt-image.ts' } },
     { ...onNode, ...cjs, entry: { cli: 'src/cli/main.ts' }, esbuildPlugins: [bullmqApart] },
     { ...onNode, format: 'cjs', entry: ['scripts/build/bullmq.ts'], esbuildPlugins: [slimBullmq] },
     // For server components under webpack. Next ignores 'use client' in a path that `serverExternalPackages` matches,

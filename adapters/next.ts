@@ -1,5 +1,4 @@
-import { drainBody } from '../src/http/bodies/body'
-import { answerFetch } from '../src/http/fetch-bridge'
+import { answerAndDrain } from '../src/http/fetch-bridge'
 import type { Router } from '../src/http/router'
 import type { Attache } from '../src/server/attache'
 import { routerOf } from '../src/server/router-of'
@@ -21,16 +20,13 @@ async function loadAfter(): Promise<Router['waitUntil']> {
 /** The handlers of an App Router catch-all route, such as `app/files/[...path]/route.ts`. Hooks get the request as `native`. */
 export function toNext<Req extends Request = Request>(attache: Attache<Req>): Record<Method, RouteHandler<Req>> {
   const router = routerOf(attache)
-  const loaded = loadAfter().then((after) => (router.waitUntil = after))
+  const loaded = router.settings.ignoresAfter ? undefined : loadAfter().then((after) => (router.waitUntil = after))
   const handle: RouteHandler<Req> = async (request, context) => {
     await loaded
     // The mount prefix is the part of the path before the catch-all segments.
     const taken = Object.values((await context?.params) ?? {}).find(Array.isArray)?.length
     const mount = taken ? new URL(request.url).pathname.replace(/\/$/, '').split('/').slice(0, -taken).join('/') : ''
-    const response = await answerFetch(router, request, request, mount)
-    // Next does not read the rest of a refused upload, which would block the connection.
-    if (!response.ok) drainBody(request).catch(() => {})
-    return response
+    return answerAndDrain(router, request, request, { mount })
   }
   return { GET: handle, HEAD: handle, POST: handle, PUT: handle, PATCH: handle, DELETE: handle, OPTIONS: handle }
 }

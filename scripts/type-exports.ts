@@ -4,13 +4,14 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 const TYPES = {
-  '.': 'Action Attache AttacheFile AttacheOptions ByteSize CaptionOptions Client DeleteContext EmbedOptions ErrorCode Field FieldDefinition Fields FileRef FileRefs FogConfig Format Grant Gravity Hooks HostOption Limits ListedFile LocalStoreOptions Logger Multipart OperationOptions PoolSettings Preset PresetDefinition Problem ReadOptions Receipt RequestContext S3Store S3StoreOptions SaveOptions SaveResult Secret SignOptions SignedParams Signing Source SourceConfig Stats Store StoredFile SweepOptions SweepResult UploadContext UploadOptions UrlOptions Usage VerifyOptions VhostConfig Vhosts VideoStatus WatermarkOptions ZipOptions',
+  '.': 'Action Attache AttacheFile AttacheOptions ByteSize CaptionOptions Client DeleteContext EmbedOptions ErrorCode Field FieldDefinition Fields FileRef FileRefs FogConfig Format Grant Gravity Health Hooks HostOption Limits ListedFile LocalStoreOptions Logger Multipart OperationOptions PoolSettings Preset PresetDefinition Problem ReadOptions Receipt RequestContext S3Store S3StoreOptions SaveOptions SaveResult Secret SignOptions SignedParams Signing Source SourceConfig Stats Store StoredFile SweepOptions SweepResult UploadContext UploadOptions UrlOptions Usage VerifyOptions VhostConfig Vhosts VideoStatus WatermarkOptions ZipOptions',
   './client':
     'Action AttacheFile ByteSize CaptionOptions Client ClientOptions DescribeOptions EmbedOptions ErrorCode Field FieldDefinition Fields FileRef FileRefs Format Grant Gravity InputHtmlOptions ListedFile OperationOptions Preset PresetDefinition Problem Receipt SaveOptions SaveResult Secret SignOptions SignedParams Signing Source UploadOptions UrlOptions Usage VerifyOptions VideoStatus WatermarkOptions ZipOptions',
   './browser':
     'AttacheFile EnhanceOptions EnhancedInput ErrorCode ErrorDetails Labels Messages Progress Receipt SignedParams UploadOptions',
   './react':
     'AttacheEmbedProps AttacheFile AttacheImageProps AttacheInputProps AttacheUploads FileRef Format Labels LoaderOptions Receipt SignedParams UploadState UploadsOptions UseUploadOptions',
+  './element': 'AttacheInputElement',
   './defog':
     'CacheOptions CloseOptions Data Defog DefogOptions Handle LocalStoreOptions Logger Mode Multipart OpenOptions Producer Product Production ProxyFile ReadOptions S3Store S3StoreOptions SharedCache Source Store StoreCheck StoredFile UnsentFile UrlOptions WriteOptions',
   './node': '',
@@ -18,6 +19,9 @@ const TYPES = {
   './koa': '',
   './next': '',
   './bun': 'BunOptions BunServer',
+  './sveltekit': '',
+  './nuxt': 'ImageProviderOptions',
+  './astro': 'ImageProviderOptions',
   './testing': 'TestAttache',
 }
 

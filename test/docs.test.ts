@@ -44,6 +44,8 @@ const PRESETS = claim('presets', '// presets.js')
 claim('README', '// server.mjs')
 // test/browser/uppy.test.ts runs this one.
 claim('uppy', 'new Uppy(')
+// test/frameworks builds the apps of these pages.
+for (const block of unclaimed) if (/\/(?:sveltekit|nuxt|astro|nestjs)\.md$/.test(block.page)) unclaimed.delete(block)
 // test/serverless builds and runs these.
 for (const file of ['attache.js', 'app/page.js']) claim('serverless', `// ${file}`)
 // test/adapters/next-guide.test.ts builds and runs these.

@@ -15,6 +15,7 @@ const EXPORTS = {
     'AttacheError WIDTHS attacheInputHtml attacheUrl createClient defineFields definePresets embedAttache geometriesFor signParams verifyReceipt',
   '/browser': 'AttacheError canRetry enhanceFileInput messageFor upload',
   '/react': 'AttacheEmbed AttacheImage AttacheInput attacheLoader useAttacheUpload',
+  '/element': '',
   '/defog':
     'CacheFull Conflict DefogError InvalidKey LockTimeout NoCloudFile StoreError UploadFailed createCache createDefog localStore s3Store storeContract',
   '/node': 'toNode',
@@ -22,6 +23,9 @@ const EXPORTS = {
   '/koa': 'toKoa',
   '/next': 'toNext',
   '/bun': 'toBun',
+  '/sveltekit': 'toSvelteKit',
+  '/nuxt': 'nuxtImageProvider toNuxt',
+  '/astro': 'astroImageService toAstro',
   '/testing': 'createTestAttache fakeReceipt memoryStore',
 }
 
@@ -44,7 +48,7 @@ describe('the packed package', { needs: ['build'], setUp: () => ({ app: installP
       assert.deepEqual(await evaluate(app, `[${lists}]`), Object.values(EXPORTS))
     }
     const members =
-      'adopt backup close delete describe embed erase fetch hold inputHtml list read reconcile release save signParams start stats status sweep upload uploadUrl url usage verify verifyAll zip'
+      'adopt backup close delete describe embed erase fetch health hold inputHtml list read reconcile release save signParams start stats status sweep upload uploadUrl url usage verify verifyAll zip'
     assert.equal(
       await evaluate(
         app,
@@ -73,8 +77,8 @@ describe('the packed package', { needs: ['build'], setUp: () => ({ app: installP
     assert.deepEqual(withImport, [])
     // Those that are loaded late too.
     const wanted = sources.flatMap((code) => [...code.matchAll(/\brequire\("([^."][^"]*)"\)/g)].map(([, name]) => name))
-    // Next is not installed here, and `toNext` does without it.
-    const needed = [...new Set(wanted)].filter((name) => name !== 'next/server.js')
+    // The optional peers are not installed here.
+    const needed = [...new Set(wanted)].filter((name) => !/^(?:next|@azure|@google-cloud)\//.test(name))
     const args = ['--no-experimental-require-module', '-e', `${JSON.stringify(needed)}.map(require)`]
     const { code, output } = await run(process.execPath, args, { cwd: app })
     assert.equal(code, 0, output)

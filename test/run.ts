@@ -8,13 +8,20 @@ import { join, sep } from 'node:path'
 
 const PROCESS_TIMEOUT_MS = 15 * 60_000
 /** Tests of whole apps and of heavy load, longest first. A full run starts with them, and a fast run leaves them out. */
-const LONG = ['toolchains', 'docs.test.ts', 'examples', 'serverless', 'adapters', 'faults', 'browser']
+const LONG = ['toolchains', 'frameworks', 'docs.test.ts', 'examples', 'serverless', 'adapters', 'faults', 'browser']
 
 const isFast = process.argv.includes('--fast')
 const filters = process.argv.slice(2).filter((word) => word !== '--fast')
 const isLong = (file) => LONG.includes(file.split(sep)[1])
 const rankOf = (file) => (isLong(file) ? LONG.indexOf(file.split(sep)[1]) : LONG.length)
-const files = readdirSync('test', { recursive: true })
+// `outside` holds only packages.
+const files = readdirSync('test', { withFileTypes: true })
+  .filter(({ name }) => name !== 'outside')
+  .flatMap((item) =>
+    item.isDirectory()
+      ? readdirSync(join('test', item.name), { recursive: true }).map((name) => join(item.name, name))
+      : item.name,
+  )
   .map((name) => join('test', name))
   .filter((file) => /\.test\.tsx?$/.test(file) && (!filters.length || filters.some((part) => file.includes(part))))
   .filter((file) => !(isFast && isLong(file)))
@@ -25,6 +32,7 @@ const env = {
   ...process.env,
   NO_COLOR: '1',
   AWS_EC2_METADATA_DISABLED: 'true',
+  METADATA_SERVER_DETECTION: 'none',
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   NEXT_TELEMETRY_DISABLED: '1',
   // For what the test files make once and share.

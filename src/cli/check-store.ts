@@ -1,13 +1,14 @@
 import { createHash, randomBytes, randomUUID } from 'node:crypto'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import { Conflict } from '../defog/errors'
+import { Conflict, InvalidKey } from '../defog/errors'
 import type { S3Store } from '../defog/stores/s3'
-import { statusOf } from '../defog/stores/s3-replies'
+import { statusOf } from '../defog/stores/status'
 import type { ReadOptions, Store } from '../defog/stores/store'
 import { OWN_FOLDER } from '../protocol/paths'
+import { plainName } from '../storage/names'
 import { StoreFolder } from '../storage/store-folder'
-import { statusAndCode } from './check-advice'
+import { statusAndCode, throwIfBusy } from './check-advice'
 
 /** Checks, by the name that a failure report shows. A check throws if it finds a problem that stops attache from working. */
 type Steps = Record<string, (warn: (warning: string) => void) => Promise<unknown>>
@@ -30,12 +31,13 @@ export const PERMISSIONS: Record<string, string> = {
 
 /** One byte more than an S3 store sends in one request. */
 const LARGE_BYTES = (8 << 20) + 1
+const UNUSUAL_NAME = 'Café [1] 写真 #&+.txt'
 const URL_TIMEOUT_MS = 10_000
 
 const isS3 = (store: Store | undefined): store is S3Store =>
   store?.id.startsWith('s3://') === true && 'bucket' in store && 'client' in store
 
-async function expectContent(store: Store, key: string, expected: Buffer, options?: ReadOptions): Promise<void> {
+export async function expectContent(store: Store, key: string, expected: Buffer, options?: ReadOptions): Promise<void> {
   const found = await store.read(key, options)
   if (found && expected.equals(await buffer(found.body))) return
   throw new Error(
@@ -49,6 +51,7 @@ async function fetchSignedUrl(store: Store, key: string, expected: Buffer): Prom
   const response = await fetch(url, { signal: AbortSignal.timeout(URL_TIMEOUT_MS) })
   const body = Buffer.from(await response.arrayBuffer())
   if (response.ok && expected.equals(body)) return
+  throwIfBusy(response, String(body))
   const message = `The store answered ${statusAndCode(response, String(body))}. The remote and backup geometries redirect to such URLs.`
   throw Object.assign(new Error(message), { name: 'UrlRefused' })
 }
@@ -60,7 +63,8 @@ async function warningsAbout({ client, bucket: Bucket }: S3Store, Key: string, B
   const ContentMD5 = createHash('md5').update(Body).digest('base64')
   const status = await client.send(new PutObjectCommand({ Bucket, Key, Body, ContentMD5, IfNoneMatch: '*' })).then(
     () => 200,
-    (error: unknown) => statusOf(error) ?? Promise.reject(error),
+    // A busy store has not said what it thinks of the condition.
+    (error: unknown) => ([undefined, 429, 503].includes(statusOf(error)) ? Promise.reject(error) : statusOf(error)),
   )
   if (status !== 412) {
     warnings.push('it has no create-only writes. Uploads work; docs/buckets.md says what holds when two nodes race.')
@@ -107,6 +111,21 @@ export function storeProbe(store: Store, prefix: string, given = store, first?: 
       const region = isS3(given) ? await given.client.config.region() : undefined
       if (region !== firstRegion)
         warn(`set region: ${region}. A new process may sign URLs for ${firstRegion}, which fail.`)
+    },
+    async 'hold a name with brackets and letters outside ASCII'(warn) {
+      const unusual = `${key}-${UNUSUAL_NAME}`
+      try {
+        await store.write(unusual, Readable.from([content]))
+        await expectContent(store, unusual, content)
+        await fetchSignedUrl(store, unusual, content)
+        for await (const file of store.list(`${key}-`)) if (file.key === unusual) return
+        throw new Error('The listing has the file under another name, so a sweep would take it for unused.')
+      } catch (error) {
+        if (!(error instanceof InvalidKey)) throw error
+        warn(`it refuses a name such as "${UNUSUAL_NAME}", so that upload is stored as "${plainName(UNUSUAL_NAME)}".`)
+      } finally {
+        await store.delete(unusual).catch(() => {})
+      }
     },
     async 'write only where there is no file'(warn) {
       if (!first) return

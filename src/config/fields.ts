@@ -51,6 +51,7 @@ function parseField(host: string, name: string, given: unknown, presets: Readonl
     maxFiles: field.maxFiles ?? 1,
     private: field.private ?? false,
     review: field.review ?? false,
+    direct: Boolean(Object(field).direct),
     presets: field.presets,
   }
 }

@@ -1,6 +1,9 @@
 import { join } from 'node:path'
 import * as v from 'valibot'
-import { googleStore } from '../defog/stores/google'
+import { messageOf } from '../defog/errors'
+import { azureStore } from '../defog/stores/cloud/azure'
+import { googleStore } from '../defog/stores/cloud/google'
+import { googleHmacStore } from '../defog/stores/google-hmac'
 import { localStore } from '../defog/stores/local'
 import { s3Store } from '../defog/stores/s3'
 import type { Store } from '../defog/stores/store'
@@ -10,6 +13,7 @@ import {
   configError,
   filled,
   flag,
+  isMap,
   optional,
   parse,
   reading,
@@ -23,7 +27,8 @@ import {
 export interface FogConfig extends OrUndefined<FogKeys> {}
 
 interface FogKeys {
-  provider: 'AWS' | 'Google' | 'Local' | (string & {})
+  provider: 'AWS' | 'Google' | 'AzureRM' | 'Local' | (string & {})
+  /** For Azure, the container. */
   bucket?: string
   region?: string
   aws_access_key_id?: string
@@ -37,6 +42,15 @@ interface FogKeys {
   use_iam_profile?: boolean
   google_storage_access_key_id?: string
   google_storage_secret_access_key?: string
+  /** The path of a service account's JSON key. With no key of either kind, the machine's own credentials are used. */
+  google_json_key_location?: string
+  /** The text of such a key, for a host that has no files of yours. */
+  google_json_key_string?: string
+  azure_storage_account_name?: string
+  /** With no key and no connection string, the machine's identity is used. */
+  azure_storage_access_key?: string
+  /** Azure's connection string, in place of the account's name and key. */
+  connection_string?: string
   local_root?: string
   /** Seconds of silence after which a request to the store fails. */
   timeout?: number
@@ -65,7 +79,32 @@ const AWS = {
   aws_session_token: optional(text),
   use_iam_profile: optional(flag),
 }
-const GOOGLE = { ...SERVICE, google_storage_access_key_id: filled, google_storage_secret_access_key: filled }
+const GOOGLE_HMAC = { ...SERVICE, google_storage_access_key_id: filled, google_storage_secret_access_key: filled }
+const jsonKey = reading((value) => {
+  try {
+    const key: unknown = JSON.parse(asText(value) ?? '')
+    return isMap(key) ? key : undefined
+  } catch {
+    // The parser's message would quote the key.
+    return undefined
+  }
+}, 'must be the JSON text of a key')
+const CLOUD = { bucket, endpoint: optional(url), timeout: optional(seconds) }
+const GOOGLE = {
+  ...CLOUD,
+  google_json_key_location: optional(text),
+  google_json_key_string: optional(jsonKey),
+  // fog asks for it, and a bucket needs none.
+  google_project: optional(text),
+}
+const AZURE = {
+  ...CLOUD,
+  azure_storage_account_name: optional(
+    v.pipe(text, v.regex(/^[a-z\d]{3,24}$/, 'must be 3 to 24 small letters and digits')),
+  ),
+  azure_storage_access_key: optional(text),
+  connection_string: optional(text),
+}
 const LOCAL = { local_root: filled, bucket: optional(text) }
 
 function serviceOf(fog: v.InferOutput<v.ObjectSchema<typeof SERVICE, undefined>>): Parameters<typeof s3Store>[0] {
@@ -92,9 +131,24 @@ export function storeFromFog(where: string, fog: Record<string, unknown>, warn: 
       return s3Store({ ...serviceOf(settings), accessKeyId, secretAccessKey, sessionToken: settings.aws_session_token })
     }
     case 'google': {
-      const settings = read(GOOGLE)
+      // A key that is there but unset, as from a missing variable, is an error, and no wish for the machine's credentials.
+      if (!Object.keys(fog).some((key) => key.startsWith('google_storage_'))) {
+        const { google_json_key_location: keyFile, google_json_key_string: key, ...settings } = read(GOOGLE)
+        return googleStore({ ...settings, keyFile, key })
+      }
+      const settings = read(GOOGLE_HMAC)
       const { google_storage_access_key_id: accessKeyId, google_storage_secret_access_key: secretAccessKey } = settings
-      return googleStore({ ...serviceOf(settings), accessKeyId, secretAccessKey })
+      return googleHmacStore({ ...serviceOf(settings), accessKeyId, secretAccessKey })
+    }
+    case 'azurerm': {
+      const { azure_storage_account_name: accountName, azure_storage_access_key: accountKey, ...settings } = read(AZURE)
+      if (!accountName === !settings.connection_string)
+        throw configError(where, 'it needs either azure_storage_account_name or connection_string')
+      try {
+        return azureStore({ ...settings, accountName, accountKey, connectionString: settings.connection_string })
+      } catch (error) {
+        throw configError(where, messageOf(error).replace(/\.$/, ''))
+      }
     }
     case 'local': {
       const settings = read(LOCAL)
@@ -104,7 +158,7 @@ export function storeFromFog(where: string, fog: Record<string, unknown>, warn: 
       const given = /^\w{1,24}$/.test(asText(fog.provider) ?? '') ? `${fog.provider} is none of` : 'must be one of'
       throw configError(
         where,
-        `provider ${given} AWS, Google and Local. For a service that speaks S3, use AWS with an endpoint; for any other, set STORE to a store object`,
+        `provider ${given} AWS, Google, AzureRM and Local. For a service that speaks S3, use AWS with an endpoint; for any other, set STORE to a store object`,
       )
     }
   }

@@ -8,7 +8,7 @@ import type { OrUndefined } from '../protocol/or-undefined'
 import type { PoolSettings } from '../util/pool'
 import { consoleLogger } from './console-logger'
 import type { Hooks } from './hooks'
-import { isServerless, losesItsDisk, memoryLimit } from './platform'
+import { ignoresAfter, isServerless, losesItsDisk, memoryLimit } from './platform'
 import { bytes, filled, flag, mapOf, number, optional, parse, seconds, text, whole } from './schemas'
 
 export interface Limits {
@@ -61,7 +61,7 @@ interface PlainOptions {
   redisVerify?: boolean
   /** Whether this process runs jobs from Redis. It adds its own jobs there either way. On by default. */
   consumeJobs?: boolean
-  /** Deletes from the store before answering. By default only on a host that is known to lose its disk, without Redis. */
+  /** Deletes from the store before answering. By default on a serverless host, and on Heroku without Redis. */
   inlineJob?: boolean
   backupAsync?: boolean
   remoteGeometry?: string
@@ -188,6 +188,9 @@ export type Settings = typeof DEFAULTS &
     localDirGiven: boolean
     /** Whether the disk may not last, and the process may be frozen after a reply. */
     serverless: boolean
+    /** Whether the process is frozen after a reply even for work that was given to Next's `after`. */
+    ignoresAfter: boolean
+    isCloudRun: boolean
     cacheSizeBytes?: number
     redisUrl?: string
     redisCa?: string
@@ -214,8 +217,11 @@ export function parseOptions(options: unknown): Settings {
     localDir: resolve(given.localDir ?? '.attache'),
     localDirGiven: given.localDir !== undefined,
     serverless: isServerless(process.env),
-    // A delete that is only in the journal would be lost with the disk, and the file would come back.
-    inlineJob: given.inlineJob ?? (!given.redisUrl && losesItsDisk(process.env)),
+    ignoresAfter: ignoresAfter(process.env),
+    isCloudRun: Boolean(process.env.K_SERVICE),
+    // A delete that is only in the journal would be lost with the disk, and the file would come back. Redis is no help where
+    // every process may be frozen, since none may be left to take the job.
+    inlineJob: given.inlineJob ?? (isServerless(process.env) || (!given.redisUrl && losesItsDisk(process.env))),
     basePath: `/${given.basePath ?? ''}`.replace(/\/+/g, '/').replace(/\/$/, ''),
     resizePool: withDefaults({ size: availableParallelism(), waiting: 512, timeout: 60 }, given.resizePool),
     limits: withDefaults(

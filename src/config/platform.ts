@@ -17,6 +17,12 @@ export function isServerless(env: Record<string, string | undefined>): boolean {
   return platformOf(env) !== undefined || FUNCTION_VARIABLES.some((name) => env[name])
 }
 
+/**
+ * Next's `after` exists on every host, but only Vercel and Netlify are known to keep the process running for it.
+ * Cloud Run, Lambda and Azure Functions stop it when the reply has ended.
+ */
+export const ignoresAfter = (env: Record<string, string | undefined>): boolean => isServerless(env) && !platformOf(env)
+
 /** Whether the disk is known to go with the instance: on a serverless host, and on Heroku. */
 export const losesItsDisk = (env: Record<string, string | undefined>): boolean => isServerless(env) || Boolean(env.DYNO)
 
@@ -35,6 +41,10 @@ export function memoryLimit(): number {
 
 const SERVERLESS_KEYS = ['STORE_SIZES', 'DIRECT_UPLOADS']
 
+/** The serverless settings that work in this store. */
+const keysFor = (id: string): string[] =>
+  id.startsWith('s3:') ? SERVERLESS_KEYS : /^(?:azure|gs):/.test(id) ? ['STORE_SIZES'] : []
+
 export const unsetForServerless = (host: Record<string, unknown>): string[] =>
   SERVERLESS_KEYS.filter((key) => host[key] === undefined)
 
@@ -42,9 +52,10 @@ export const unsetForServerless = (host: Record<string, unknown>): string[] =>
 export function adviceForServerless(
   hosts: { name: string; store: { id: string }; unsetForServerless: string[] }[],
 ): string | undefined {
-  const lacking = hosts
-    .filter(({ store, unsetForServerless }) => store.id.startsWith('s3:') && unsetForServerless.length)
-    .map(({ name, unsetForServerless }) => `${unsetForServerless.join(' and ')} on the host "${name}"`)
+  const lacking = hosts.flatMap(({ name, store, unsetForServerless }) => {
+    const keys = keysFor(store.id).filter((key) => unsetForServerless.includes(key))
+    return keys.length > 0 ? `${keys.join(' and ')} on the host "${name}"` : []
+  })
   if (lacking.length === 0) return undefined
   return `This looks like a serverless host, with no lasting disk. Set ${lacking.join(', ')} to true, or to false to silence this. See docs/serverless.md.`
 }

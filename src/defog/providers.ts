@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto'
 import { join, resolve } from 'node:path'
 import type { OrUndefined } from '../protocol/or-undefined'
-import { googleStore } from './stores/google'
+import { type AzureStoreOptions, azureStore } from './stores/cloud/azure'
+import { type GoogleStoreOptions, googleStore } from './stores/cloud/google'
+import { googleHmacStore } from './stores/google-hmac'
 import { localStore } from './stores/local'
 import { s3Store } from './stores/s3'
 import type { S3StoreOptions } from './stores/s3-client'
@@ -9,6 +11,8 @@ import type { Store } from './stores/store'
 
 export type Provider =
   | ({ provider: 'AWS' | 'Google' } & OrUndefined<S3StoreOptions>)
+  | ({ provider: 'Google' } & OrUndefined<GoogleStoreOptions>)
+  | ({ provider: 'AzureRM' } & OrUndefined<AzureStoreOptions>)
   | { provider: 'Local'; localRoot: string; bucket?: string }
   | { provider?: undefined; store: Store }
 
@@ -33,9 +37,15 @@ export function storeOf(options: Provider): { store: Store; folder: string } {
     case 'aws':
     case 'google': {
       const settings = options as S3StoreOptions
-      const store = provider === 'google' ? googleStore(settings) : s3Store(settings)
+      const hasHmacKeys = settings.accessKeyId || settings.secretAccessKey || settings.client
+      const store =
+        provider === 'aws' ? s3Store(settings) : hasHmacKeys ? googleHmacStore(settings) : googleStore(settings)
       const host = settings.endpoint ? `${new URL(settings.endpoint).host}-` : ''
       return { store, folder: folderName(provider === 'google' ? 'Google' : 'AWS', host + settings.bucket) }
+    }
+    case 'azurerm': {
+      const store = azureStore(options as AzureStoreOptions)
+      return { store, folder: folderName('AzureRM', store.id.slice('azure://'.length)) }
     }
     case 'local': {
       const { localRoot, bucket } = options as { localRoot: string; bucket?: string }
@@ -45,11 +55,13 @@ export function storeOf(options: Provider): { store: Store; folder: string } {
     case 'undefined': {
       const { store } = options as { store?: unknown }
       if (isStore(store)) return { store, folder: folderName('Store', store.id) }
-      throw new TypeError(`Give a provider (AWS, Google or Local), or a store with an id and ${METHODS.join(', ')}.`)
+      throw new TypeError(
+        `Give a provider (AWS, Google, AzureRM or Local), or a store with an id and ${METHODS.join(', ')}.`,
+      )
     }
     default:
       throw new TypeError(
-        `The provider ${JSON.stringify(options.provider)} is none of AWS, Google and Local. For an S3-compatible service use AWS with an endpoint; for any other, pass a store.`,
+        `The provider ${JSON.stringify(options.provider)} is none of AWS, Google, AzureRM and Local. For an S3-compatible service use AWS with an endpoint; for any other, pass a store.`,
       )
   }
 }

@@ -19,6 +19,8 @@ export interface Inbound {
   /** Whether the client has hung up. */
   left(): boolean
   native: unknown
+  /** The object that has the host's `waitUntil`, if that is not `native`. */
+  platform?: object | undefined
   /** Set if middleware has already read the body. `parsed` is its result, if it has one. */
   consumed?: { parsed: unknown }
 }

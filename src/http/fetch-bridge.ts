@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream'
 import { AttacheError } from '../protocol/errors'
+import { drainBody } from './bodies/body'
 import type { Handler, Inbound, Reply } from './exchange'
 import { errorReply, logIfCutOff } from './failures'
 
@@ -28,7 +29,12 @@ export function toResponse({ status, headers, body }: Reply, method = 'GET'): Re
 }
 
 /** Answers a fetch request. `mount` is the prefix under which a framework routed it here. */
-export async function answerFetch(handler: Handler, request: Request, native: unknown, mount = ''): Promise<Response> {
+export async function answerFetch(
+  handler: Handler,
+  request: Request,
+  native: unknown,
+  { mount = '', platform }: Partial<Pick<Inbound, 'mount' | 'platform'>> = {},
+): Promise<Response> {
   const { url, method, headers, signal } = request
   const hostAt = url.indexOf('//') + 2
   const pathAt = url.indexOf('/', hostAt)
@@ -42,6 +48,7 @@ export async function answerFetch(handler: Handler, request: Request, native: un
     request: () => request,
     left: () => signal.aborted,
     native,
+    platform,
     consumed: request.bodyUsed ? { parsed: undefined } : undefined,
   }
   const reply = (await handler.answer(inbound)) ?? noRoute()
@@ -55,4 +62,11 @@ export async function answerFetch(handler: Handler, request: Request, native: un
     body.once('close', () => signal.removeEventListener('abort', drop))
   }
   return toResponse(reply, method)
+}
+
+/** Like `answerFetch`, for a framework that does not read the rest of a refused upload, which would block the connection. */
+export async function answerAndDrain(...args: Parameters<typeof answerFetch>): Promise<Response> {
+  const response = await answerFetch(...args)
+  if (!response.ok) drainBody(args[1]).catch(() => {})
+  return response
 }

@@ -11,7 +11,7 @@ import { logIfCutOff } from './failures'
 const requestMaker = createServerAdapter((request) => request as unknown as Response)
 
 /** What a framework knows about a request, beyond Node's own `req`. */
-export interface NodeContext {
+export interface NodeContext extends Pick<Inbound, 'platform'> {
   native: unknown
   /** The prefix that the framework removed from the URL. */
   mount?: string
@@ -24,6 +24,7 @@ class NodeInbound implements Inbound {
   readonly target: string
   readonly mount: string
   readonly native: unknown
+  readonly platform: object | undefined
   readonly #parsed: unknown
   #request: Request | undefined
 
@@ -36,6 +37,7 @@ class NodeInbound implements Inbound {
     this.target = req.url ?? '/'
     this.mount = context.mount ?? ''
     this.native = context.native
+    this.platform = context.platform
     this.#parsed = context.parsed
   }
 

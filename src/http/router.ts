@@ -4,6 +4,8 @@ import { STATUS } from '../protocol/video'
 import type { Host } from '../storage/host'
 import { type WaitUntil, waitUntilOf } from '../util/after-reply'
 import type { Background } from '../util/background'
+import { inSpan, markFailed, type Span } from '../util/tracing'
+import { chunkedIfLarge } from './cloud-run'
 import { emptyReply, type Handler, type Inbound, type Reply } from './exchange'
 import { errorReply, publicError } from './failures'
 import { matchHost } from './match-host'
@@ -25,6 +27,14 @@ function wrongMethod({ methods }: Route): Reply {
   return reply
 }
 
+function describeReply(span: Span, { status, headers }: Reply): void {
+  span.setAttributes({
+    'http.response.status_code': status,
+    'attache.cache': headers['Server-Timing']?.split(';', 1)[0],
+  })
+  if (status >= 500) markFailed(span, String(status))
+}
+
 /** Finds a request's route and host, and is the one place where an error becomes a reply. */
 export class Router implements Handler {
   /** A framework's function for work after a reply, such as Next's `after`. Its adapter sets this. */
@@ -43,12 +53,15 @@ export class Router implements Handler {
   }
 
   answer(inbound: Inbound): Reply | Promise<Reply> | undefined {
-    const { settings } = this
-    const target = targetOf(inbound, settings.basePath)
+    const target = targetOf(inbound, this.settings.basePath)
     if (!target) return undefined
     const route = routeFor(target.path, this.anyHost)
     if (!route) return this.#publicFile(target, inbound)
+    return inSpan(route.span, undefined, () => this.#answerRoute(route, target, inbound), describeReply)
+  }
 
+  #answerRoute(route: Route, target: Target, inbound: Inbound): Reply | Promise<Reply> {
+    const { settings } = this
     let needs: RouterNeeds | undefined
     let host: Host | undefined
     let reply: Reply | Promise<Reply>
@@ -66,13 +79,18 @@ export class Router implements Handler {
     }
 
     const extra = route.writes && host && (route.headers?.(host) ?? host.uploadHeaders)
-    const finish = (done: Reply): Reply => (extra ? { ...done, headers: { ...done.headers, ...extra } } : done)
+    function finish(done: Reply): Reply {
+      const whole = extra ? { ...done, headers: { ...done.headers, ...extra } } : done
+      return settings.isCloudRun ? chunkedIfLarge(whole, inbound.method) : whole
+    }
     if (!(reply instanceof Promise)) return finish(reply)
+    // Only a route gives a promise, so the parts have started.
+    const { background } = needs as RouterNeeds
     const handOver = async (done: Reply): Promise<Reply> => {
-      await needs?.background.afterReply.handOver(position, waitUntilOf(inbound.native) ?? this.waitUntil)
+      await background.afterReply.handOver(position, waitUntilOf(inbound.platform ?? inbound.native) ?? this.waitUntil)
       return finish(done)
     }
-    return needs?.background.track(reply.catch((error) => this.#failed(error, inbound, target, needs))).then(handOver)
+    return background.track(reply.catch((error) => this.#failed(error, inbound, target, needs))).then(handOver)
   }
 
   #publicFile(target: Target, inbound: Inbound): Reply | undefined {

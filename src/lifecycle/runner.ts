@@ -6,6 +6,7 @@ import { Queue } from '../defog/queue'
 import { within } from '../defog/waiting'
 import { AttacheError } from '../protocol/errors'
 import type { AfterReply } from '../util/after-reply'
+import { currentTrace, inSpan, type TraceContext, withTrace } from '../util/tracing'
 import { backoffMs, type Job, logFailure, salvageJob } from './job'
 import { DamagedJob, Journal } from './journal'
 import { Unfinished } from './progress'
@@ -18,6 +19,8 @@ const AWAITED_TRIES = 3
 interface State {
   tries: number
   failing?: boolean
+  /** The trace of the request that made the job. */
+  trace?: TraceContext
   timer?: NodeJS.Timeout
   /** Tells the serverless platform that it can stop waiting for this job. */
   release?(): void
@@ -33,6 +36,13 @@ export interface JobHandler {
   advance(job: Job, id: string, tries: number, keepOnly: (rest: Job) => Promise<void>): Promise<JobOutcome>
   /** Is called when a job's file is damaged, to find the lost work in some other way. */
   recover?(): Promise<void>
+}
+
+function inJobSpan<Result>(job: Job, { tries, trace }: State, work: (job: Job) => Promise<Result>): Promise<Result> {
+  // A job may be retried for days, and must not stretch its request's trace that far.
+  return withTrace(tries < AWAITED_TRIES ? trace : undefined, () =>
+    inSpan('attache.job', { 'attache.job': job.kind, 'attache.try': tries + 1 }, () => work(job)),
+  )
 }
 
 /** Runs the jobs in the journal, and retries each job until it succeeds. */
@@ -70,7 +80,7 @@ export class Runner {
   async record(job: Job): Promise<string> {
     if (this.#jobs.size >= MAX_JOBS) throw new AttacheError('busy', 'Too many jobs are waiting. Try again later.')
     const id = await withRoom(() => this.#journal.add(job, job.kind !== 'abandon'))
-    this.#jobs.set(id, { tries: 0 })
+    this.#jobs.set(id, { tries: 0, trace: currentTrace() })
     return id
   }
 
@@ -117,7 +127,7 @@ export class Runner {
     let job: Job | undefined
     try {
       job = await this.#journal.read(id).catch((error: unknown) => this.#recover(id, error))
-      const result = job && (await work(job))
+      const result = job && (await inJobSpan(job, state, work))
       const outcome = job ? outcomeOf(result as Result) : 'done'
       if (outcome === 'done') await this.forget(id)
       else later(outcome === 'failing')

@@ -27,6 +27,9 @@ export const DIRECT_ROUTES = {
   cancel: '/direct/cancel',
 } as const
 
+/** A flag in the query of `cancel`: the bucket took no part, so the file goes the ordinary way. The server logs that once. */
+export const DIRECT_FELL_BACK = 'fell_back'
+
 /** The most URLs in one reply. */
 export const DIRECT_URLS_AT_ONCE = 16
 

@@ -64,6 +64,7 @@ export interface HostField {
   maxFiles: number
   private: boolean
   review: boolean
+  direct: boolean
   presets: readonly string[] | undefined
 }
 

@@ -3,6 +3,7 @@ import { AttacheError, shuttingDown } from '../protocol/errors'
 import { Places } from '../util/places'
 import type { PoolSettings } from '../util/pool'
 import type { Counters } from '../util/stats'
+import { inStep } from '../util/tracing'
 import { costOf } from './cost'
 import { tooCostly } from './failures'
 import { ProcessPool } from './process/pool'
@@ -110,10 +111,12 @@ export class Renderer {
   async #try(task: Task, estimate: Pick<ScheduledTask, 'bytes' | 'costly'>, options: RunOptions): Promise<unknown> {
     const { original, signal, urgent = false } = options
     const scheduled = { ...estimate, original, urgent, queue: queueOf(original, estimate.costly) }
-    const run = await this.#waitForTurn(scheduled, signal)
+    const run = await inStep('attache.queue', { 'attache.waiting': this.waiting }, () =>
+      this.#waitForTurn(scheduled, signal),
+    )
     const started = performance.now()
     try {
-      const result = await run.perform(task, signal)
+      const result = await inStep('attache.render', { 'attache.task': task.kind }, () => run.perform(task, signal))
       if ('plan' in task) {
         this.counters.resizes++
         this.counters.resizeSeconds += (performance.now() - started) / 1000

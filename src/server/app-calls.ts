@@ -25,6 +25,7 @@ import type { Host } from '../storage/host'
 import { fieldFor } from '../uploads/field-grant'
 import type { Background } from '../util/background'
 import { watchClient, withIdleTimeout } from '../util/chunks'
+import { inSpan } from '../util/tracing'
 import type { Core } from './core'
 import { removeExpired } from './housekeeping'
 import type { Parts } from './wiring'
@@ -79,7 +80,7 @@ export class AppCalls {
     const failed = (cause: unknown): Error =>
       new AttacheError('upload_aborted', `The source failed: ${cause}`, { cause })
     const watch = { ...watchClient(this.core.settings.limits.idleTimeout), failed, signal: options.signal }
-    return this.run(options, ({ uploads }, host) => {
+    return this.run('upload', options, ({ uploads }, host) => {
       const body = withIdleTimeout(asBytes(stream), watch)
       return uploads.receive(
         host,
@@ -91,13 +92,13 @@ export class AppCalls {
 
   uploadUrl(url: string | URL, options: UploadOptions & HostOption = {}): Promise<Receipt> {
     const { name, signal } = options
-    return this.run(options, ({ urlUploads }, host) =>
+    return this.run('upload.url', options, ({ urlUploads }, host) =>
       urlUploads.receive(host, { url: String(url), name, signal, grant: grantIn(host, options) }, { host: host.name }),
     )
   }
 
   async read(file: FileRef, geometry: GeometryOrPreset = 'original', options: ReadOptions = {}): Promise<Response> {
-    const reply = await this.run(options, ({ uploads, views }, host): Reply | Promise<Reply> => {
+    const reply = await this.run('view', options, ({ uploads, views }, host): Reply | Promise<Reply> => {
       const path = checkPath(pathOf(file))
       const unstored = geometry === 'original' && uploads.unstoredContent(host, path)
       if (unstored)
@@ -123,11 +124,13 @@ export class AppCalls {
   }
 
   describe(file: FileRef, options: DescribeOptions & HostOption = {}): Promise<AttacheFile> {
-    return this.run(options, ({ views }, host) => views.describe(host, checkPath(pathOf(file)), options.signal))
+    return this.run('describe', options, ({ views }, host) =>
+      views.describe(host, checkPath(pathOf(file)), options.signal),
+    )
   }
 
   status(file: FileRef, preset: string, options: HostOption = {}): Promise<VideoStatus> {
-    return this.run(options, ({ videos }, host) => {
+    return this.run('status', options, ({ videos }, host) => {
       if (videos && host.presets.get(preset)?.transform.video)
         return videos.status(host, checkPath(pathOf(file)), preset)
       throw noVideoPreset(preset)
@@ -135,19 +138,19 @@ export class AppCalls {
   }
 
   prepareSave(request: SaveRequest, options: HostOption = {}): Promise<PreparedSave> {
-    return this.run(options, ({ saves }, host) => saves.prepare(host, request))
+    return this.run('save', options, ({ saves }, host) => saves.prepare(host, request))
   }
 
   delete(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.run(options, ({ deletes }, host) => deletes.request(host, checkedPaths(files), this.viewUrl))
+    return this.run('delete', options, ({ deletes }, host) => deletes.request(host, checkedPaths(files), this.viewUrl))
   }
 
   backup(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.run(options, ({ backups }, host) => backups.request(host, checkedPaths(files)))
+    return this.run('backup', options, ({ backups }, host) => backups.request(host, checkedPaths(files)))
   }
 
   backupAndCheck(files: FileRefs, options: HostOption = {}): Promise<void> {
-    return this.run(options, async ({ backups, views }, host) => {
+    return this.run('backup', options, async ({ backups, views }, host) => {
       const paths = checkedPaths(files)
       await backups.request(host, paths)
       await views.throwIfMissing(host, paths)
@@ -158,7 +161,7 @@ export class AppCalls {
   async sweep(options: SweepOptions & HostOption = {}): Promise<SweepResult> {
     const { background, hosts, lateWrites, sweep } = this.core.start()
     const host = pickHost(hosts, options.host)
-    return this.#track(background, async () => {
+    return this.#track('sweep', background, async () => {
       const result = await sweep(host, options)
       // A short-lived process never reaches the hourly cleanup, so a sweep does that work too.
       if (!options.dryRun) await removeExpired(host, lateWrites)
@@ -171,21 +174,24 @@ export class AppCalls {
     return this.core.settings.viewUrl ?? this.core.settings.basePath
   }
 
-  #track<T>(background: Background, work: () => Promise<T>): Promise<T> {
+  #track<T>(name: string, background: Background, work: () => Promise<T>): Promise<T> {
     const { afterReply } = background
     const { position } = afterReply
-    return background.track(work()).finally(() => afterReply.handOver(position, this.core.router.waitUntil))
+    return background
+      .track(inSpan(`attache.${name}`, undefined, work))
+      .finally(() => afterReply.handOver(position, this.core.router.waitUntil))
   }
 
-  /** Runs one call on the host that its options name. */
+  /** Runs one call on the host that its options name. `name` is for its span. */
   async run<T>(
+    name: string,
     { host, signal }: HostOption & { signal?: AbortSignal },
     work: (parts: Parts, host: Host) => T | Promise<T>,
   ): Promise<T> {
     try {
       signal?.throwIfAborted()
       const parts = this.core.start()
-      return await this.#track(parts.background, async () => work(parts, pickHost(parts.hosts, host)))
+      return await this.#track(name, parts.background, async () => work(parts, pickHost(parts.hosts, host)))
     } catch (error) {
       throw signal?.aborted ? signal.reason : publicError(error)
     }

@@ -9,6 +9,7 @@ import type { SweepOptions, SweepResult } from '../records/sweep'
 import { NO_STATS, type Stats } from '../util/stats'
 import { AppCalls, type HostOption, pickHost, type ReadOptions } from './app-calls'
 import { Core } from './core'
+import type { Health } from './health'
 import { ownersInProcess } from './owner-calls'
 import { ROUTER } from './router-of'
 
@@ -26,6 +27,8 @@ export interface Attache<Native = unknown, Declared extends Fields = Unchecked, 
   /** Deletes the fields' old uploads that were never saved. With `keep`, it deletes all old uploads that no record uses. */
   sweep(options?: SweepOptions & HostOption): Promise<SweepResult>
   stats(): Stats
+  /** Asks every store whether it answers, for at most 5 seconds. It never throws. */
+  health(): Promise<Health>
   /** Resumes unfinished jobs now. Without this call, the first request resumes them. */
   start(): Promise<void>
   /** Finishes the running work, leaves unfinished jobs in the journal, and lets the process exit. */
@@ -79,6 +82,7 @@ export function createAttache(vhosts: unknown = DEVELOPMENT, options: unknown = 
     read: (file, geometry, options) => calls.read(file, geometry, options),
     sweep: (options) => calls.sweep(options),
     stats: () => core.started?.stats() ?? { ...NO_STATS },
+    health: () => core.health(),
     start: async () => core.start().ready(),
     close: () => core.close(),
   } satisfies Omit<Attache, never> & { [ROUTER]: unknown })

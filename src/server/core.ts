@@ -2,6 +2,8 @@ import { parseOptions, type Settings } from '../config/options'
 import { parseVhosts, type Vhost } from '../config/vhosts'
 import { Router } from '../http/router'
 import { shuttingDown } from '../protocol/errors'
+import { withTrace } from '../util/tracing'
+import type { Health } from './health'
 import { replaceOnReload } from './reloads'
 import { type Parts, startParts } from './wiring'
 
@@ -44,10 +46,20 @@ export class Core {
   start(): Parts {
     if (this.#closed || (this.#closing && !this.#parts)) throw shuttingDown()
     if (!this.#parts) {
-      this.#parts = startParts(this.settings, this.vhosts)
+      // Its timers must not join the trace of the request that happens to come first.
+      this.#parts = withTrace(undefined, () => startParts(this.settings, this.vhosts))
       replaceOnReload(`${this.settings.localDir} ${this.settings.basePath}`, this)
     }
     return this.#parts
+  }
+
+  async health(): Promise<Health> {
+    try {
+      if (!this.#closing) return await this.start().health.run()
+    } catch (err) {
+      this.settings.logger.warn({ err }, 'the instance cannot start')
+    }
+    return { ok: false, stores: [] }
   }
 
   get started(): Parts | undefined {

@@ -13,6 +13,7 @@ import { type Transform, transformOf } from '../protocol/transform'
 import { fieldAt } from '../protocol/view-policy'
 import type { Host } from '../storage/host'
 import type { AfterReply } from '../util/after-reply'
+import { currentTrace, inStep, type TraceContext, withTrace } from '../util/tracing'
 
 interface Needs {
   views: ViewServer
@@ -49,7 +50,7 @@ function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
  * It makes one at a time, and before each it waits a while for the renderers to be idle.
  */
 export class EagerSizes {
-  readonly #waiting: { host: Host; receipt: Receipt; done(): void }[] = []
+  readonly #waiting: { host: Host; receipt: Receipt; trace: TraceContext; done(): void }[] = []
   readonly #closing = new AbortController()
   #working: Promise<void> | undefined
 
@@ -64,7 +65,9 @@ export class EagerSizes {
       this.#waiting.length >= MAX_WAITING
     )
       return
-    const made = new Promise<void>((done) => this.#waiting.push({ host, receipt: { ...receipt }, done }))
+    const made = new Promise<void>((done) =>
+      this.#waiting.push({ host, receipt: { ...receipt }, trace: currentTrace(), done }),
+    )
     this.needs.afterReply.add(made, { mayDelayReply: hasEager && host.storeSizes })
     this.#working ??= this.#work()
   }
@@ -83,21 +86,25 @@ export class EagerSizes {
     // This lets the upload's reply go out before the work starts.
     await sleep(PAUSE_MS, undefined, { ref: false, signal }).catch(() => {})
     for (let next = this.#waiting.shift(); next && !signal.aborted; next = this.#waiting.shift()) {
-      const { host, receipt } = next
-      const { path } = receipt
-      if (copiesFromOriginal(receipt.content_type)) {
-        await this.#waitForIdle()
-          .then(() => this.needs.views.prepareCopy(new View(host, path, undefined), signal))
-          .catch((err: unknown) => this.#log({ path, err }, 'could not make a working copy'))
-      }
-      for (const definition of eagerPresetsFor(host, receipt)) {
-        await this.#make(host, receipt, definition).catch((err: unknown) =>
-          this.#log({ path, preset: definition.name, err }, 'could not make an eager preset'),
-        )
-      }
+      const { host, receipt, trace } = next
+      await withTrace(trace, () => inStep('attache.eager', undefined, () => this.#makeAll(host, receipt)))
       next.done()
     }
     this.#working = undefined
+  }
+
+  async #makeAll(host: Host, receipt: Receipt): Promise<void> {
+    const { path } = receipt
+    if (copiesFromOriginal(receipt.content_type)) {
+      await this.#waitForIdle()
+        .then(() => this.needs.views.prepareCopy(new View(host, path, undefined), this.#closing.signal))
+        .catch((err: unknown) => this.#log({ path, err }, 'could not make a working copy'))
+    }
+    for (const definition of eagerPresetsFor(host, receipt)) {
+      await this.#make(host, receipt, definition).catch((err: unknown) =>
+        this.#log({ path, preset: definition.name, err }, 'could not make an eager preset'),
+      )
+    }
   }
 
   /** Logs a failure. A file that was deleted or is too large is expected, and gets only a debug line. */

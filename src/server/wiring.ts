@@ -46,7 +46,9 @@ import { Uploads } from '../uploads/uploads'
 import { AfterReply } from '../util/after-reply'
 import { Background } from '../util/background'
 import { newCounters, type Stats } from '../util/stats'
+import { inSpan } from '../util/tracing'
 import { EagerSizes } from './eager'
+import { HealthCheck } from './health'
 import { startHousekeeping } from './housekeeping'
 import { videoPartsFor } from './video-wiring'
 import { vhostWithRoom } from './with-room'
@@ -54,6 +56,7 @@ import { vhostWithRoom } from './with-room'
 /** What the routes and the instance's methods use of a running instance. */
 export interface Parts extends RouterNeeds {
   lateWrites: LateWrites
+  health: HealthCheck
   sweep(host: Host, options: SweepOptions): Promise<SweepResult>
   /** Resolves once the cache knows its size, and the first connection to Redis has succeeded or failed. */
   ready(): Promise<void>
@@ -157,7 +160,8 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
   jobs.start(dispatcher)
   if (hasHook) hookJobs.start({ advance: (...step) => dispatcher.advance(...step) })
   video?.conversions.start(dispatcher)
-  const perform: Dispatcher['perform'] = (host, job) => dispatcher.perform(host, job)
+  const perform: Dispatcher['perform'] = (host, job) =>
+    inSpan('attache.job', { 'attache.job': job.kind }, () => dispatcher.perform(host, job))
   if (settings.consumeJobs) peers?.consume(perform, { hasHook })
   const takingVideos = video?.hasFfmpeg.then(
     (has) => has && settings.consumeJobs && peers?.consumeVideos(perform, limits.videoJobs),
@@ -176,6 +180,7 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     deletes,
     backups,
     lateWrites,
+    health: new HealthCheck(hosts, logger),
     intakes,
     owners: new Owners({ quotas, erasures, hook, peers, settings, settled }),
     sweep: sweepHost,

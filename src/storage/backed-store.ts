@@ -1,6 +1,6 @@
 import type { Vhost } from '../config/vhosts'
 import type { FoundFile } from '../defog/mirror'
-import { statusOf } from '../defog/stores/s3-replies'
+import { statusOf } from '../defog/stores/status'
 import type { Source, StoredFile } from '../defog/stores/store'
 import { fieldOf } from '../protocol/paths'
 import type { FileStates } from './file-states'

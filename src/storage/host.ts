@@ -9,12 +9,14 @@ import { FileStates } from './file-states'
 import { Holds } from './holds'
 import { withRubyKeys } from './leading-slashes'
 import { DeleteMarkers } from './markers'
+import { Names } from './names'
 import { OpenUploads } from './open-uploads'
 import { OpenWrites } from './open-writes'
 import { OwnerRecords } from './owner-records'
 import { SizeFolders } from './size-folders'
 import { openSource, type SourceNeeds } from './sources'
 import { StoreFolder } from './store-folder'
+import { tracedSource, tracedStore } from './traced-store'
 
 /** A host's settings, together with its stores and its cache. All of these find a file by its path. */
 export interface Host extends Omit<Vhost, 'store' | 'backup' | 'given' | 'prefix' | 'leadingSlashes'> {
@@ -26,6 +28,7 @@ export interface Host extends Omit<Vhost, 'store' | 'backup' | 'given' | 'prefix
   /** Only a host with `FIELDS` or `QUOTA` has these. */
   owners: { files: OwnerRecords; uploads: OpenUploads; accounts: Accounts; holds: Holds } | undefined
   sizes: SizeFolders
+  names: Names
   cache: FileCache
   /** Whether a path belongs to another host, whose `REMOTE_DIR` lies inside this host's. */
   isForeign(path: string): boolean
@@ -44,6 +47,12 @@ function foreignFolders(vhost: Vhost, all: Vhost[]): string[] {
     others.filter((other) => other !== own && other.startsWith(own)).map((other) => loosely(other.slice(own.length))),
   )
 }
+
+const withSpans = (vhost: Vhost): Vhost => ({
+  ...vhost,
+  store: tracedStore(vhost.store, 'main'),
+  backup: vhost.backup && tracedStore(vhost.backup, 'backup'),
+})
 
 /** Opens all hosts, and gives them by name. `onRead` is called each time a file is read from a store or a source. */
 export function openHosts(
@@ -72,7 +81,10 @@ export function openHosts(
     const own = backedStore(vhost, { ...records, holds: records.owners?.holds }, needs.onRead)
     const mounts = [...(vhost.sources?.values() ?? [])].map((source): [string, Source] => [
       `@${source.name}`,
-      openSource(source, prefix, { ...needs, allowances: vhost.urlAllowances, closing: cacheFolder.closing }),
+      tracedSource(
+        openSource(source, prefix, { ...needs, allowances: vhost.urlAllowances, closing: cacheFolder.closing }),
+        'source',
+      ),
     ])
     return {
       ...settings,
@@ -80,11 +92,12 @@ export function openHosts(
       backup,
       ...records,
       sizes: new SizeFolders(store),
+      names: new Names(backup ? [store, backup] : [store]),
       cache: cacheFolder.open(own, prefix, mounts),
       isForeign: (path) => foreign.some((folder) => loosely(path).startsWith(folder)),
     }
   }
-  return new Map(vhosts.map((vhost) => [vhost.name, open(withRubyKeys(vhost))]))
+  return new Map(vhosts.map((vhost) => [vhost.name, open(withRubyKeys(withSpans(vhost)))]))
 }
 
 /** Whether the host may delete, back up or hold the file at this path. */

@@ -1,6 +1,6 @@
 import type { Vhost } from '../config/vhosts'
 import { InvalidKey } from '../defog/errors'
-import { statusOf } from '../defog/stores/s3-replies'
+import { statusOf } from '../defog/stores/status'
 import type { Store, StoredFile } from '../defog/stores/store'
 import { OWN_FOLDER } from '../protocol/paths'
 

@@ -71,6 +71,12 @@ export class Staging {
     return this.store.readJson(this.#folder + name)
   }
 
+  /** Whether the parts were joined, or the upload has an outcome. SeaweedFS lists such an upload like one that has no parts yet. */
+  async hasEnded(): Promise<boolean> {
+    // Look for the staged file first, because the outcome is written before the staged file is deleted.
+    return Boolean((await this.store.head(this.file)) || (await this.read('outcome')))
+  }
+
   create(info: StagingInfo): Promise<void> {
     return this.store.writeJson(this.infoPath, info)
   }

@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { createGunzip } from 'node:zlib'
-import { statusOf } from '../defog/stores/s3-replies'
+import { statusOf } from '../defog/stores/status'
 import type { Source, StoredFile } from '../defog/stores/store'
 import { UnsizedFiles } from '../defog/stores/unsized'
 

@@ -48,7 +48,8 @@ export function sizeMismatch(promised: number, got: number | string): AttacheErr
 }
 
 /** Chooses a random path for a new file, outside the `REMOTE_DIR` of any other host. */
-export function newPath(host: Host, grant: CheckedGrant, name: string): string {
+export async function newPath(host: Host, grant: CheckedGrant, wantedName: string): Promise<string> {
+  const name = await host.names.storable(wantedName)
   for (let attempt = 0; attempt < 1000; attempt++) {
     const path = newFolder(grant.private || fieldFor(host, grant)?.private, grant.field) + name
     if (!host.isForeign(path)) return path
@@ -105,7 +106,7 @@ export async function readStart(host: Host, upload: Upload): Promise<Incoming> {
     yield* rest
   }
   return {
-    path: upload.path ?? newPath(host, grant, name ?? `upload${extensionFor(type)}`),
+    path: upload.path ?? (await newPath(host, grant, name ?? `upload${extensionFor(type)}`)),
     type,
     isGzipped: isGzip(Buffer.concat(start, 2)),
     size,

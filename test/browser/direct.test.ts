@@ -359,6 +359,10 @@ describe('direct uploads in Chromium', { needs: ['chromium', 'minio'], setUp }, 
       await app.assertStored(await app.send(), MIDDLING, { direct: false })
       assert.equal(app.throughHost(), MIDDLING.length)
       assert.equal(app.asked('/direct/cancel').length, faults.atBucket ? 1 : 0)
+      const warnings = app.nodes
+        .flatMap(({ logger }) => logger.lines)
+        .filter(({ message }) => /upload the ordinary way/.test(message))
+      assert.equal(warnings.length, faults.atBucket || host?.FOG_CONFIG ? 1 : 0)
       await eventually(async () => assert.equal(await app.unfinished(), 0))
     })
   }

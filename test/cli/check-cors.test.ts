@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { corsAdvice } from '../../src/cli/cors-rule'
 import { instance, listen, SECRET } from '../support/api'
 import { startBrowser } from '../support/browser'
 import { ask, okJson } from '../support/direct'
@@ -68,6 +69,22 @@ describe('attache check --origin', { needs: ['minio'], setUp }, (test) => {
       header: [preflight(allowing(SITE, 'PUT', 'content-type')), /^FAIL.*header x-amz-copy-source-range.*CORSRules/],
       hidden: [part({ status: 200 }), /^FAIL.*a page cannot see it.*CORSRules/],
       locked: [part({ status: 400, code: 'InvalidRequest' }), /^FAIL.*400 InvalidRequest.*Object Lock/],
+      busy: [
+        preflight({ status: 429, code: 'TooManyRequests' }),
+        /^FAIL.*429 TooManyRequests\. The store is busy[^{]*$/,
+      ],
+      slow: [part({ status: 503, code: 'SlowDown' }), /^FAIL.*503 SlowDown\. The store is busy/],
+      copy: [
+        ({ isCopy }) => isCopy && { status: 403, code: 'AccessDenied' },
+        /^FAIL.*cannot copy the upload to its path/,
+      ],
+      join: [
+        ({ method, query, body }) =>
+          method === 'POST' &&
+          query.has('uploadId') &&
+          String(body).split('<Part>').length === 2 && { status: 400, code: 'InvalidPart' },
+        /^FAIL.*cannot join the parts/,
+      ],
       list: [noListing, /^FAIL.*needs s3:ListMultipartUploadParts/],
     }
     const vhosts = { local: direct(localPlace()), plain: { SECRET_KEY: SECRET, FOG_CONFIG: localPlace().fog } }
@@ -91,6 +108,18 @@ describe('attache check --origin', { needs: ['minio'], setUp }, (test) => {
     assert.ok(code === 0 && /^warn.*CORS.*--origin/m.test(output), output)
     const bad = await check({}, '--origin', 'app.example.com')
     assert.ok(bad.code === 2 && bad.output.includes('such as https://app.example.com'), bad.output)
+  })
+})
+
+describe("the CORS rule's form", {}, (test) => {
+  test('is the one that the service takes', () => {
+    const ruleAt = (url) => JSON.parse(corsAdvice(url, [SITE, 'https://b.test']).split('\n')[1])
+    const origins = (rules) => rules.map(({ AllowedOrigins }) => AllowedOrigins)
+    assert.deepEqual(origins(ruleAt('https://b.s3.eu-west-1.amazonaws.com/a').CORSRules), [[SITE], ['https://b.test']])
+    assert.deepEqual(origins(ruleAt('https://b.id.r2.cloudflarestorage.com/a')), [[SITE], ['https://b.test']])
+    assert.deepEqual(ruleAt('https://storage.googleapis.com/b/a'), [
+      { origin: [SITE, 'https://b.test'], method: ['PUT'], responseHeader: ['content-type'], maxAgeSeconds: 3600 },
+    ])
   })
 })
 

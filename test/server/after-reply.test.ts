@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { toNext } from '../../adapters/next'
+import { parseOptions } from '../../src/config/options'
 import { memoryStore } from '../../src/testing/memory-store'
-import { api, instance, SECRET } from '../support/api'
+import { api, instance, SECRET, served } from '../support/api'
 import { photo } from '../support/pictures'
 import { after, describe, sleep } from '../support/suite'
 import { gate, watched } from '../support/watched-store'
@@ -49,6 +50,46 @@ describe('work after a reply', {}, (test) => {
       store.before = () => {}
       assert.deepEqual([(await node.delete(path)).status, await store.head(path)], [200, undefined])
     }
+  })
+
+  test('where every process may be frozen, Redis does not change that', () => {
+    const withRedis = (variable) => {
+      process.env[variable] = 'web'
+      after(() => delete process.env[variable])
+      const { inlineJob, ignoresAfter } = parseOptions({ redisUrl: 'redis://127.0.0.1:1' })
+      delete process.env[variable]
+      return [inlineJob, ignoresAfter]
+    }
+    assert.deepEqual(['K_SERVICE', 'VERCEL', 'DYNO'].map(withRedis), [
+      [true, true],
+      [true, false],
+      [false, false],
+    ])
+  })
+
+  test.slow('on Cloud Run, a reply that is too large to have a length is chunked', async () => {
+    process.env.K_SERVICE = 'web'
+    const node = await served({ '*': { SECRET_KEY: SECRET } }).finally(() => delete process.env.K_SERVICE)
+    const { path } = await node.upload(Buffer.alloc(33 << 20, 'text '), 'a.txt')
+    const framing = async (init) => {
+      const response = await node.view(path, 'original', {}, init)
+      const { byteLength } = await response.arrayBuffer()
+      return [response.headers.get('transfer-encoding') ?? Number(response.headers.get('content-length')), byteLength]
+    }
+    assert.deepEqual(
+      [
+        await framing(),
+        await framing({ headers: { range: 'bytes=1-' } }),
+        await framing({ headers: { range: 'bytes=0-9' } }),
+        await framing({ method: 'HEAD' }),
+      ],
+      [
+        ['chunked', 33 << 20],
+        ['chunked', (33 << 20) - 1],
+        [10, 10],
+        [33 << 20, 0],
+      ],
+    )
   })
 
   test('it covers a job whose first try fails, and a backup', async () => {

@@ -24,7 +24,9 @@ describe('tus with its token in a header', {}, (test) => {
     assert.equal((await upload.send('HEAD', carrying(expired()))).status, 401)
     for (const [name, value] of Object.entries(expired())) upload.query.set(name, value)
     assert.equal((await upload.send('HEAD')).status, 401)
-    assert.equal((await upload.patch(0, 'text', carrying(token()))).status, 200)
+    // Such a client is not Ruby's, so it gets tus's own status, and the receipt in a header.
+    const last = await upload.patch(0, 'text', carrying(token()))
+    assert.deepEqual([last.status, JSON.parse(atob(last.headers.get('attache-receipt'))).path], [204, upload.path])
   })
 
   test('a forged, partial or garbled token, or one for deletes, is refused', async () => {

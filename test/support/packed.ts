@@ -90,9 +90,19 @@ export function addPackages(app, places) {
  */
 export function installPacked(extras = []) {
   const app = tempDir()
+  unpackIn(app)
+  addPackages(app, placesOf([...declared(), ...extras]))
+  return app
+}
+
+function unpackIn(app) {
   const home = join(app, 'node_modules/attache-kit')
   mkdirSync(home, { recursive: true })
   execFileSync('tar', ['-xzf', pack(), '-C', home, '--strip-components=1'])
-  addPackages(app, placesOf([...declared(), ...extras]))
-  return app
+  return home
+}
+
+/** For an app that has packages of its own. Ours go inside the package's folder, so that no versions clash. */
+export function installPackedIn(app) {
+  addPackages(unpackIn(app), placesOf(declared()))
 }

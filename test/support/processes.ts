@@ -39,7 +39,13 @@ export async function freePort() {
 /** Starts a program in a process group of its own, which ends with the test. */
 export function launch(command, args, { env = {}, cwd = ROOT } = {}) {
   const { PATH, HOME, TMPDIR } = process.env
-  const quiet = { AWS_EC2_METADATA_DISABLED: 'true', NEXT_TELEMETRY_DISABLED: '1', DO_NOT_TRACK: '1', NO_COLOR: '1' }
+  const quiet = {
+    AWS_EC2_METADATA_DISABLED: 'true',
+    METADATA_SERVER_DETECTION: 'none',
+    NEXT_TELEMETRY_DISABLED: '1',
+    DO_NOT_TRACK: '1',
+    NO_COLOR: '1',
+  }
   const child = spawn(command, args, { cwd, detached: true, env: { PATH, HOME, TMPDIR, ...quiet, ...env } })
   running.add(child)
   const exited = once(child, 'close').then(([code]) => {

@@ -62,8 +62,18 @@ export const PROFILES = {
       'x-guploader-uploadid': 'simulated',
       ...withoutRequestIds(headers),
     }),
-    before: (call) => conditionOf(call) && { without: ['if-match', 'if-none-match'] },
+    before(call) {
+      if (call.headers['x-amz-copy-source-range']) return refusal(400, 'InvalidArgument')
+      return conditionOf(call) && { without: ['if-match', 'if-none-match'] }
+    },
   },
+}
+
+/** It is not among the profiles that pass the store contract, since it refuses many keys. */
+const SUPABASE = {
+  before: ({ path }) => /[^\w/!.*'() &$@=;:+,?-]/.test(decodeURIComponent(path)) && refusal(400, 'InvalidKey'),
+  replyText: ({ method, query }) =>
+    method === 'GET' && query.has('uploadId') && ((xml) => xml.replace(/<Size>\d+<\/Size>/g, '')),
 }
 
 /**
@@ -72,7 +82,7 @@ export const PROFILES = {
  * or give a `page` to send in the store's place.
  */
 export async function serviceProxy(minio, name) {
-  const profile = PROFILES[name] ?? {}
+  const profile = { ...PROFILES, Supabase: SUPABASE }[name] ?? {}
   const agent = new Agent({ keepAlive: true })
   after(() => agent.destroy())
 
@@ -125,6 +135,13 @@ export async function serviceProxy(minio, name) {
       reply = await forward(call, ['range'])
     }
     const replyHeaders = profile.replyHeaders?.(reply.headers) ?? reply.headers
+    const change = profile.replyText?.(call)
+    if (change) {
+      const text = change(String(await buffer(reply)))
+      return response
+        .writeHead(reply.statusCode, { ...replyHeaders, 'content-length': Buffer.byteLength(text) })
+        .end(text)
+    }
     if (!profile.unpacksGzip || reply.headers['content-encoding'] !== 'gzip') {
       return pipeline(reply, response.writeHead(reply.statusCode, replyHeaders))
     }

@@ -55,7 +55,7 @@ export async function startMinio() {
 }
 
 /** A store as a test sees it from outside, with the settings that point attache (`fog`) or defog at it. */
-function placeOf(store, fog, defog) {
+export function placeOf(store, fog, defog) {
   return {
     store,
     fog,

@@ -9,6 +9,8 @@ import { suite } from 'uvu'
 export { nextTurn, sleep }
 
 export const ROOT = resolve(import.meta.dirname, '../..')
+/** The packages that only some tests need. Install them with `npm ci` in that folder, under Node 24. */
+export const OUTSIDE = join(ROOT, 'test/outside')
 export const SAMPLES = resolve(ROOT, process.env.SAMPLES_DIR ?? '../shared/samples')
 
 /** Set ONLY to a part of a test's name, to run just those. */
@@ -27,6 +29,7 @@ export function which(program) {
 
 const NO_PROGRAMS = {
   build: () => existsSync(join(ROOT, 'dist')),
+  outside: () => existsSync(join(OUTSIDE, 'node_modules')),
   samples: () => existsSync(SAMPLES),
   'noto-cjk': () => existsSync('/usr/share/fonts/opentype/noto/NotoSerifCJK-Regular.ttc'),
 }
@@ -46,7 +49,7 @@ export function keepOnlyFastTests() {
 }
 
 /**
- * A uvu suite. `needs` names programs, 'samples' or 'build'. If one of them is missing, the suite is skipped by name.
+ * A uvu suite. `needs` names programs, 'samples', 'outside' or 'build'. If one of them is missing, the suite is skipped by name.
  * The renderer is part of the build, so a suite that resizes pictures needs 'build'.
  *
  * `npm run test:fast` runs the suites that need nothing, without the tests that are defined with `test.slow`.

@@ -1,6 +1,9 @@
 import { Readable } from 'node:stream'
 import { DefogError, StoreError } from '../errors'
-import type { Multipart, Store } from './store'
+import type { Multipart, ReadOptions, Store } from './store'
+
+/** Seconds of silence after which a request to a bucket fails. */
+export const DEFAULT_TIMEOUT = 10
 
 export const asStoreError = (key: string, action: string, error: unknown): Error =>
   error instanceof DefogError ? error : new StoreError(key, action, error)
@@ -51,6 +54,17 @@ export async function writing<T>(
     if (body instanceof Readable) body.destroy()
     throw failure ? failure.error : asStoreError(key, 'write', error)
   }
+}
+
+/** The length of a reply with this `Content-Range`. Gives undefined unless it has exactly the bytes that were asked for. */
+export function rangeLength(
+  contentRange: string | undefined,
+  size: number,
+  range: ReadOptions['range'],
+): number | undefined {
+  const [, start = 0, end = size - 1] = /(\d+)-(\d+)/.exec(contentRange ?? '') ?? []
+  const isAsked = Number(start) === (range?.start ?? 0) && Number(end) === Math.min(range?.end ?? Infinity, size - 1)
+  return isAsked ? Number(end) - Number(start) + 1 : undefined
 }
 
 /** Wraps a download in a stream that fails if bytes are missing, or if a reader waits for longer than `stallMs`. */

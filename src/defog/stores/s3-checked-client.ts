@@ -10,7 +10,8 @@ import {
   type RawReply,
   UnrecognizedReply,
 } from './s3-recognition'
-import { statusOf, unquoted } from './s3-replies'
+import { unquoted } from './s3-replies'
+import { statusOf } from './status'
 
 type Input = { Bucket: string; Key: string; UploadId?: string; ContentMD5?: string }
 type HttpResponse = { statusCode: number; headers: Record<string, string>; body?: unknown }

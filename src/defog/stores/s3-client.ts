@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3'
+import { DEFAULT_TIMEOUT } from './failures'
 import { bucketRegion } from './s3-region'
 
 export interface S3StoreOptions {
@@ -21,7 +22,6 @@ export interface S3StoreOptions {
 }
 
 export type Sdk = typeof import('@aws-sdk/client-s3')
-export const DEFAULT_TIMEOUT = 10
 
 /** `socketTimeout` is in milliseconds, and 0 means none. */
 function handlerSettings(options: S3StoreOptions, socketTimeout?: number): S3ClientConfig['requestHandler'] {

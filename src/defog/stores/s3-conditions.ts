@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Conflict } from '../errors'
-import { statusOf } from './s3-replies'
+import { statusOf } from './status'
 
 export type Condition = { IfMatch?: string; IfNoneMatch?: string }
 

@@ -1,7 +1,8 @@
 import type { CopyObjectRequest } from '@aws-sdk/client-s3'
 import type { CheckedClient } from './s3-checked-client'
 import type { Sdk } from './s3-client'
-import { notingRetries, statusOf } from './s3-replies'
+import { notingRetries } from './s3-replies'
+import { statusOf } from './status'
 
 /** The largest file that S3 copies in one request. */
 export const MAX_COPY_BYTES = 5e9

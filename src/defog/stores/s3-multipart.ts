@@ -4,23 +4,15 @@ import { DIRECT_PUT_HEADER } from '../../protocol/direct'
 import { Conflict } from '../errors'
 import { checkBucketKey } from '../keys'
 import { guardedMultipart } from './failures'
+import { PartBuffer } from './part-buffer'
 import type { CheckedClient } from './s3-checked-client'
 import { addsChecksum, type Sdk } from './s3-client'
 import { copyDeadline, copySourceOf } from './s3-copy'
-import { PartBuffer } from './s3-part-buffer'
 import { UnrecognizedReply } from './s3-recognition'
-import {
-  hasEnded,
-  isKeyRefused,
-  isUnsupported,
-  notingRetries,
-  recordOf,
-  statusOf,
-  unquoted,
-  wasRetried,
-} from './s3-replies'
+import { hasEnded, isKeyRefused, isUnsupported, notingRetries, recordOf, unquoted, wasRetried } from './s3-replies'
 import { uploadPart } from './s3-upload'
-import type { CopySource, Multipart, OpenUpload, PartSize, UploadedPart } from './store'
+import { statusOf } from './status'
+import type { CopySource, ListedPart, Multipart, OpenUpload } from './store'
 
 type HttpRequest = { hostname: string; headers: Record<string, string> }
 type From = { CopySource: string; CopySourceIfMatch?: string }
@@ -35,8 +27,19 @@ const COPY_REFUSALS = [400, 403, 404, 405, 412, 501]
 const headersAgainstCopies = (hostname: string): Record<string, string> =>
   /\.amazonaws\.com(?:\.cn)?$/.test(hostname) ? {} : { [DIRECT_PUT_HEADER]: 'none' }
 
-/** Multipart uploads in one bucket. `timeoutMs` is how long the service may be silent. */
-export function s3Multipart(Bucket: string, load: () => Promise<[CheckedClient, Sdk]>, timeoutMs: number): Multipart {
+interface ServiceTraits {
+  /** How long the service may be silent. */
+  timeoutMs: number
+  /** A service that cannot copy parts needs no header against copies either. */
+  copiesParts: boolean
+}
+
+/** Multipart uploads in one bucket. */
+export function s3Multipart(
+  Bucket: string,
+  load: () => Promise<[CheckedClient, Sdk]>,
+  { timeoutMs, copiesParts }: ServiceTraits,
+): Multipart {
   const at = ({ key, id }: OpenUpload): { Bucket: string; Key: string; UploadId: string } => ({
     Bucket,
     Key: checkBucketKey(key),
@@ -87,7 +90,7 @@ export function s3Multipart(Bucket: string, load: () => Promise<[CheckedClient, 
           // An app's own client may have added the checksum of an empty body, which no real part would match.
           for (const name of Object.keys(request.headers))
             if (/^x-amz-(?:sdk-)?checksum-/i.test(name)) delete request.headers[name]
-          headers = headersAgainstCopies(request.hostname)
+          if (copiesParts) headers = headersAgainstCopies(request.hostname)
           Object.assign(request.headers, headers)
           return next(args)
         },
@@ -117,6 +120,7 @@ export function s3Multipart(Bucket: string, load: () => Promise<[CheckedClient, 
     },
 
     async copyPart(source, upload, { number, start, end }) {
+      if (!copiesParts) return undefined
       const [client, sdk] = await load()
       const part = { ...at(upload), PartNumber: number, CopySourceRange: `bytes=${start}-${end}` }
       const abortSignal = copyDeadline(2 * timeoutMs, end - start + 1)
@@ -144,12 +148,12 @@ export function s3Multipart(Bucket: string, load: () => Promise<[CheckedClient, 
 
     async parts(upload) {
       const [client, sdk] = await load()
-      const parts = new Map<number, UploadedPart & PartSize>()
+      const parts = new Map<number, ListedPart>()
       try {
         // The SDK's paginator would never end on MinIO, whose last page still names a next page.
         for (let PartNumberMarker: string | undefined, more = true; more; ) {
           const page = await client.send(new sdk.ListPartsCommand({ ...at(upload), PartNumberMarker }))
-          for (const { PartNumber: number = 0, Size: size = 0, ETag: etag = '' } of page.Parts ?? [])
+          for (const { PartNumber: number = 0, Size: size, ETag: etag = '' } of page.Parts ?? [])
             parts.set(number, { number, size, etag })
           const next = page.NextPartNumberMarker
           more = Boolean(page.IsTruncated) && Number(next) > Number(PartNumberMarker ?? 0)

@@ -1,5 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3'
-import { statusOf } from './s3-replies'
+import { statusOf } from './status'
 
 type Sdk = typeof import('@aws-sdk/client-s3')
 type Options = { bucket: string; region?: string; endpoint?: string; accessKeyId?: string }

@@ -1,9 +1,8 @@
 import type { HeadObjectOutput } from '@aws-sdk/client-s3'
+import { statusOf } from './status'
 import type { StoredFile } from './store'
 
-type SdkResult = { $metadata?: { httpStatusCode?: number; attempts?: number } }
-
-export const statusOf = (error: unknown): number | undefined => (error as SdkResult).$metadata?.httpStatusCode
+type SdkResult = { $metadata?: { attempts?: number } }
 
 /** Whether the SDK needed more than one try to get this reply or error. */
 export const wasRetried = (answer: unknown): boolean => ((answer as SdkResult).$metadata?.attempts ?? 1) > 1

@@ -2,14 +2,15 @@ import { Readable } from 'node:stream'
 import type { GetObjectCommandOutput, HeadObjectOutput, S3Client } from '@aws-sdk/client-s3'
 import { Conflict, InvalidKey } from '../errors'
 import { checkBucketKey, checkKey } from '../keys'
-import { asking, asStoreError, checkedBody, writing } from './failures'
+import { asking, asStoreError, checkedBody, DEFAULT_TIMEOUT, rangeLength, writing } from './failures'
 import { CheckedClient } from './s3-checked-client'
-import { DEFAULT_TIMEOUT, lazyClient, type S3StoreOptions, type Sdk } from './s3-client'
+import { lazyClient, type S3StoreOptions, type Sdk } from './s3-client'
 import { Conditions } from './s3-conditions'
 import { copyDeadline, copyObject, copySourceOf, MAX_COPY_BYTES } from './s3-copy'
 import { s3Multipart } from './s3-multipart'
-import { isKeyRefused, recordOf, statusOf, unquoted, wasRetried } from './s3-replies'
+import { isKeyRefused, recordOf, unquoted, wasRetried } from './s3-replies'
 import { S3Upload } from './s3-upload'
+import { statusOf } from './status'
 import type { Multipart, ReadOptions, Store, StoredFile, WriteOptions } from './store'
 import { UnsizedFiles } from './unsized'
 
@@ -19,14 +20,13 @@ export interface S3Store extends Store {
   readonly multipart: Multipart
 }
 
-/** Whether a reply has exactly the bytes that were asked for, of a file of this size. */
-function holdsRange({ ContentRange }: GetObjectCommandOutput, size: number, { range }: ReadOptions = {}): boolean {
-  const [, start = 0, end = size - 1] = /(\d+)-(\d+)/.exec(ContentRange ?? '') ?? []
-  return Number(start) === (range?.start ?? 0) && Number(end) === Math.min(range?.end ?? Infinity, size - 1)
-}
-
 /** A store in an S3 bucket, or in any service that speaks S3. The bucket must exist. */
 export function s3Store(options: S3StoreOptions): S3Store {
+  return storeInS3Service(options, /^https:\/\/storage\.googleapis\.com(?:\/|$)/.test(options.endpoint ?? ''))
+}
+
+/** Google Cloud Storage speaks S3 too, but cannot copy parts. */
+export function storeInS3Service(options: S3StoreOptions, isGoogle: boolean): S3Store {
   const { bucket: Bucket, endpoint, conditionalWrites = true } = options
   if (typeof Bucket !== 'string' || !Bucket) throw new TypeError('An S3 store needs a bucket.')
   if (!options.accessKeyId !== !options.secretAccessKey) {
@@ -40,7 +40,7 @@ export function s3Store(options: S3StoreOptions): S3Store {
     s3.load().then(([client, sdk]) => [CheckedClient.of(client, sdk), sdk])
   const at = (key: string): { Bucket: string; Key: string } => ({ Bucket, Key: checkBucketKey(key) })
   const conditions = new Conditions(conditionalWrites)
-  const multipart = s3Multipart(Bucket, load, stallMs)
+  const multipart = s3Multipart(Bucket, load, { timeoutMs: stallMs, copiesParts: !isGoogle })
   let bucketSeen = false
   let onBucketSeen = (): void => {}
   const seenByAnother = new Promise<void>((resolve) => (onBucketSeen = resolve))
@@ -71,7 +71,10 @@ export function s3Store(options: S3StoreOptions): S3Store {
   async function getObject(key: string, { range }: ReadOptions = {}): Promise<GetObjectCommandOutput | undefined> {
     const [client, sdk] = await load()
     const command = new sdk.GetObjectCommand({ ...at(key), Range: range && `bytes=${range.start}-${range.end}` })
-    return client.send(command).catch((error) => ifMissing(error, key))
+    const reply = await client.send(command).catch((error) => ifMissing(error, key))
+    // SeaweedFS answers for a folder as for an empty file, but with an empty ETag.
+    if (reply?.ETag !== '""' || reply.ContentLength) return reply
+    await reply.Body?.transformToByteArray()
   }
 
   function download(key: string, reply: GetObjectCommandOutput): { file: StoredFile; body: Readable } {
@@ -152,7 +155,7 @@ export function s3Store(options: S3StoreOptions): S3Store {
         if (!reply) return undefined
         const found = download(key, reply)
         const isSized = reply.ContentLength !== undefined || reply.ContentRange
-        if (isSized && holdsRange(reply, found.file.size, options)) return found
+        if (isSized && rangeLength(reply.ContentRange, found.file.size, options?.range) !== undefined) return found
         found.body.destroy()
         if (isSized) throw new Error('it sent other bytes than those of the range; a proxy must pass on Range')
         return unsized.read(key, options)

@@ -81,6 +81,8 @@ export interface UploadedPart {
 }
 
 export type PartSize = { number: number; size: number }
+/** Supabase does not tell a part's size. */
+export type ListedPart = UploadedPart & { size?: number | undefined }
 export type CopySource = Pick<StoredFile, 'key' | 'version' | 'size'>
 export type CopyOptions = Pick<WriteOptions, 'onRetried'> & { contentType: string }
 
@@ -98,8 +100,8 @@ export interface Multipart {
   ): Promise<{ url: string; headers: Record<string, string> }>
   /** Stores one part. `body` has exactly `size` bytes, and does not wait for a client. */
   sendPart(upload: OpenUpload, part: PartSize, body: AsyncIterable<Uint8Array>): Promise<UploadedPart>
-  /** Lists the parts that have arrived. Gives undefined once the upload is completed or aborted. */
-  parts(upload: OpenUpload): Promise<(UploadedPart & PartSize)[] | undefined>
+  /** Lists the parts that have arrived. Once the upload is completed or aborted, it gives undefined, or else no parts. */
+  parts(upload: OpenUpload): Promise<ListedPart[] | undefined>
   /** Creates the file from exactly these parts, in the order of their numbers. */
   complete(upload: OpenUpload, parts: UploadedPart[], file: WriteOptions & { size: number }): Promise<StoredFile>
   /** Removes the parts. Aborting an upload that has already ended is no error. */

@@ -1,4 +1,5 @@
-import { DIRECT_ROUTES, DIRECT_URLS_AT_ONCE, type DirectFinished } from '../../protocol/direct'
+import type { Vhost } from '../../config/vhosts'
+import { DIRECT_FELL_BACK, DIRECT_ROUTES, DIRECT_URLS_AT_ONCE, type DirectFinished } from '../../protocol/direct'
 import { AttacheError } from '../../protocol/errors'
 import { type DirectUploads, directUnavailable, noSuchUpload } from '../../uploads/direct/direct-uploads'
 import type { DirectFinisher } from '../../uploads/direct/finisher'
@@ -7,6 +8,12 @@ import { authorizeUpload, authorizeWrite, contextOf, tokenOf } from '../authoriz
 import { type Call, emptyReply, jsonReply, type Reply } from '../exchange'
 
 const PENDING: DirectFinished = { pending: true, retry_after: 1 }
+
+const FELL_BACK =
+  "a browser could not send its file to the bucket. Run attache check --origin with your site's address, to try the bucket's CORS rule"
+
+export const hasDirectField = ({ fields }: Pick<Vhost, 'fields'>): boolean =>
+  [...(fields?.values() ?? [])].some((field) => field.direct)
 
 function wantedParts({ query }: Call): number[] | undefined {
   const numbers = query.get('parts')?.split(',').map(wholeNumber)
@@ -22,7 +29,10 @@ export async function direct(
   { directUploads, directFinisher }: { directUploads: DirectUploads; directFinisher: DirectFinisher },
 ): Promise<Reply> {
   const { host, path, query } = call
-  if (!host.directUploads) throw directUnavailable()
+  if (!host.directUploads)
+    throw hasDirectField(host)
+      ? directUploads.decline(host, 'a field has direct, but the host has no DIRECT_UPLOADS')
+      : directUnavailable()
   if (path === DIRECT_ROUTES.start) {
     const grant = await authorizeUpload(call, tokenOf(query))
     const size = wholeNumber(query.get('size'))
@@ -35,6 +45,7 @@ export async function direct(
     if (path !== DIRECT_ROUTES.cancel || Object(error).code !== 'upload_expired') throw error
   })
   if (path === DIRECT_ROUTES.cancel) {
+    if (upload && query.has(DIRECT_FELL_BACK)) directUploads.decline(host, FELL_BACK)
     if (upload) await directFinisher.exclusively(upload, () => directUploads.cancel(upload))
     return emptyReply(204)
   }

@@ -8,7 +8,7 @@ import type { Host } from '../../storage/host'
 import type { Call, Reply } from '../exchange'
 import { backup } from './backup'
 import { remove } from './delete'
-import { direct } from './direct'
+import { direct, hasDirectField } from './direct'
 import { image } from './image'
 import { ownerCalls } from './owners'
 import { playerScript } from './player'
@@ -33,6 +33,8 @@ export type RouteNeeds = NeedsOf<typeof view> &
   NeedsOf<typeof backup>
 
 export interface Route {
+  /** The name of its spans. */
+  span: `attache.${string}`
   methods: readonly string[]
   /** A writing route answers `OPTIONS`, and its replies carry `UPLOAD_HEADERS`. */
   writes: boolean
@@ -43,13 +45,14 @@ export interface Route {
   handle(call: Call, needs: RouteNeeds): Reply | Promise<Reply>
 }
 
-const VIEW: Route = { methods: ['GET', 'HEAD'], writes: false, handle: view }
+const VIEW: Route = { span: 'attache.view', methods: ['GET', 'HEAD'], writes: false, handle: view }
 
-const PLAYER: Route = { methods: ['GET', 'HEAD'], writes: false, handle: playerScript }
+const PLAYER: Route = { span: 'attache.player', methods: ['GET', 'HEAD'], writes: false, handle: playerScript }
 
-const IMAGE: Route = { methods: ['GET', 'HEAD'], writes: false, handle: image }
+const IMAGE: Route = { span: 'attache.view', methods: ['GET', 'HEAD'], writes: false, handle: image }
 
 const TUS: Route = {
+  span: 'attache.upload.tus',
   methods: ['POST', 'HEAD', 'PATCH', 'GET', 'DELETE', 'OPTIONS'],
   writes: true,
   handle: tusFiles,
@@ -57,13 +60,15 @@ const TUS: Route = {
 }
 
 const DIRECT: Route = {
+  span: 'attache.upload.direct',
   methods: ['POST', 'OPTIONS'],
   writes: true,
   handle: direct,
-  isOfferedBy: (vhost) => vhost.directUploads,
+  isOfferedBy: (vhost) => vhost.directUploads || hasDirectField(vhost),
 }
 
 const OWNERS: Route = {
+  span: 'attache.owners',
   methods: ['POST'],
   writes: false,
   handle: ownerCalls,
@@ -71,15 +76,27 @@ const OWNERS: Route = {
 }
 
 const BY_PATH = new Map<string, Route>([
-  ['/upload', { methods: ['PUT', 'POST', 'PATCH', 'OPTIONS'], writes: true, handle: upload }],
-  ['/delete', { methods: ['POST', 'DELETE', 'OPTIONS'], writes: true, handle: remove }],
-  ['/backup', { methods: ['POST', 'OPTIONS'], writes: true, handle: backup }],
-  ['/upload_url', { methods: ['GET', 'POST', 'PUT', 'OPTIONS'], writes: true, handle: uploadUrl }],
+  ['/upload', { span: 'attache.upload', methods: ['PUT', 'POST', 'PATCH', 'OPTIONS'], writes: true, handle: upload }],
+  ['/delete', { span: 'attache.delete', methods: ['POST', 'DELETE', 'OPTIONS'], writes: true, handle: remove }],
+  ['/backup', { span: 'attache.backup', methods: ['POST', 'OPTIONS'], writes: true, handle: backup }],
+  [
+    '/upload_url',
+    { span: 'attache.upload.url', methods: ['GET', 'POST', 'PUT', 'OPTIONS'], writes: true, handle: uploadUrl },
+  ],
   ['/tus/files', TUS],
   ['/tus/files/', TUS],
   ...Object.values(DIRECT_ROUTES).map((path) => [path, DIRECT] as const),
   ...OWNER_CALLS.map((call) => [ownerRoute(call), OWNERS] as const),
-  [SAVE_ROUTE, { methods: ['POST'], writes: false, handle: save, isOfferedBy: (vhost) => vhost.fields !== undefined }],
+  [
+    SAVE_ROUTE,
+    {
+      span: 'attache.save',
+      methods: ['POST'],
+      writes: false,
+      handle: save,
+      isOfferedBy: (vhost) => vhost.fields !== undefined,
+    },
+  ],
 ])
 
 /** Tells whether any host passes a test. */

@@ -1,3 +1,4 @@
+import { TOKEN_HEADER } from '../../config/tus-cors'
 import { extensionFor } from '../../media/describe/content-type'
 import { jsonToBase64 } from '../../protocol/base64'
 import { AttacheError, tooLarge } from '../../protocol/errors'
@@ -36,6 +37,13 @@ async function appendBody(call: Call, tus: TusUploads, staged: Staged, cancel?: 
   if (broken) throw broken
 }
 
+/**
+ * tus answers a PATCH with 204. But the Ruby server's clients read the receipt from the body of a 200, and otherwise look like
+ * any tus client. They name no field, and never send their token in a header.
+ */
+const mayBeRubyClient = ({ inbound, query }: Call): boolean =>
+  inbound.header(TOKEN_HEADER.toLowerCase()) === undefined && !fieldOf(query.get('relpath') ?? '')
+
 /** Finishes the upload if it is complete, and replies with its progress or its receipt. */
 async function replyWith(call: Call, tus: TusUploads, staged: Staged, method: string): Promise<Reply> {
   // A HEAD finishes it too, because a client that sees the full offset believes that the upload is done.
@@ -43,7 +51,8 @@ async function replyWith(call: Call, tus: TusUploads, staged: Staged, method: st
   const { receipt, info } = staged
   const headers = { ...progressHeaders(staged), ...(receipt && { 'Attache-Receipt': jsonToBase64(receipt) }) }
   if (method === 'HEAD') return { status: 200, headers: { ...headers, ...(info && infoHeaders(info)) } }
-  if (!receipt) return emptyReply(method === 'POST' ? 201 : 204, headers)
+  if (!receipt || (method === 'PATCH' && !mayBeRubyClient(call)))
+    return emptyReply(method === 'POST' ? 201 : 204, headers)
   const reply = jsonReply(receipt, method === 'POST' ? 201 : 200)
   return { ...reply, headers: { ...headers, ...reply.headers } }
 }
@@ -55,7 +64,7 @@ async function create(call: Call, tus: TusUploads, grant: CheckedGrant): Promise
   if ((size ?? 0) > maxBytesOf(host, grant)) throw tooLarge(maxBytesOf(host, grant), size)
   // The path is handed out before any content arrives, so only the declared type can give a nameless file its extension.
   const name = cleanName(metadata?.filename || query.get('file') || metadata?.name || '')
-  const path = newPath(host, grant, name ?? `upload${extensionFor(metadata?.filetype ?? '')}`)
+  const path = await newPath(host, grant, name ?? `upload${extensionFor(metadata?.filetype ?? '')}`)
   const secret = randomHex(16)
   const staged = new Staged(host.store, uploadId(path, secret))
   await tus.create(host, staged, { v: 1, path, grant, created: Date.now(), size, metadata })

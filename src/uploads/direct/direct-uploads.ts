@@ -46,10 +46,14 @@ function lengthOf({ size, partSize }: StagingInfo, number: number): number {
   return end - start
 }
 
-/** Lists the parts of the right length, which a service may not enforce. Gives undefined if the multipart upload has ended. */
+/**
+ * Lists the parts of the right length, which a service may not enforce. Gives undefined if the multipart upload has ended.
+ * Where the service tells no lengths, only the length of the joined file is checked.
+ */
 export async function validParts({ staging, info }: VerifiedUpload): Promise<UploadedPart[] | undefined> {
   const parts = await staging.multipart.parts(staging.uploadOf(info))
-  return parts?.filter(({ number, size }) => size > 0 && size === lengthOf(info, number))
+  if (parts?.length === 0 && (await staging.hasEnded())) return undefined
+  return parts?.filter(({ number, size = lengthOf(info, number) }) => size > 0 && size === lengthOf(info, number))
 }
 
 /**
@@ -68,9 +72,9 @@ export class DirectUploads {
     const limit = Math.min(maxBytesOf(host, grant), MAX_MULTIPART_BYTES)
     if (size > limit) throw tooLarge(limit, size)
     if (size === 0) throw emptyBody()
-    const path = newPath(host, grant, cleanName(named.name ?? '') ?? `upload${extensionFor(named.type ?? '')}`)
+    const path = await newPath(host, grant, cleanName(named.name ?? '') ?? `upload${extensionFor(named.type ?? '')}`)
     const staging = Staging.of(host.store, path)
-    if (!staging) throw this.#decline(host, 'its store is no S3 bucket')
+    if (!staging) throw this.decline(host, 'the host has DIRECT_UPLOADS, but its store is no S3 bucket')
     const handle = `${staging.id}.${randomHex(16)}`
     const [proof, partSize] = [proofOf(host, handle), partSizeFor(size, PART_BYTES)]
     const info: StagingInfo = { v: 1, proof, path, grant, created: Date.now(), size, partSize, uploadId: '' }
@@ -87,7 +91,10 @@ export class DirectUploads {
       const target = { key: host.store.keyOf(staging.file) }
       const { id } = await staging.multipart.begin(target, UNKNOWN_TYPE).catch((error: unknown) => {
         throw isNotOffered(error)
-          ? this.#decline(host, 'its bucket refuses multipart uploads under .attache/direct/')
+          ? this.decline(
+              host,
+              'the host has DIRECT_UPLOADS, but its bucket refuses multipart uploads under .attache/direct/',
+            )
           : error
       })
       info.uploadId = id
@@ -109,15 +116,14 @@ export class DirectUploads {
 
   /** Gives the upload's state, with URLs for the `wanted` parts, or by default for the first missing parts. */
   async parts(upload: VerifiedUpload, wanted: number[] | undefined): Promise<DirectUpload> {
-    const { host, staging, info } = upload
+    const { staging, info } = upload
     const all = numbersOf(info)
     if (wanted?.some((number) => number < 1 || number > all.length)) {
       throw new AttacheError('bad_request', `The parts of this upload are numbered from 1 to ${all.length}.`)
     }
     const parts = await validParts(upload)
     if (!parts) {
-      // Look for the staged file first, because the outcome is written before the staged file is deleted.
-      if (!(await host.store.head(staging.file)) && !(await staging.read('outcome'))) throw noSuchUpload()
+      if (!(await staging.hasEnded())) throw noSuchUpload()
       return this.#stateOf(upload, all, [])
     }
     const stored = new Set(parts.map(({ number }) => number))
@@ -147,8 +153,9 @@ export class DirectUploads {
     return { upload: handle, size, part_size: partSize, stored, urls, headers, urls_expire_in: URL_SECONDS }
   }
 
-  #decline(host: Host, reason: string): AttacheError {
-    const message = `The host has DIRECT_UPLOADS, but ${reason}, so browsers upload the ordinary way.`
+  /** Logs, once for each host, why its direct uploads fall back. */
+  decline(host: Host, reason: string): AttacheError {
+    const message = `Browsers upload the ordinary way, since ${reason}.`
     if (!this.#warned.has(host)) this.needs.logger.warn({ host: host.name }, message)
     this.#warned.add(host)
     return directUnavailable()

@@ -57,9 +57,10 @@ async function copyInParts(copy: Copy): Promise<boolean> {
   const upload = await sharedUpload(copy)
   if (upload.version !== copy.source.version) throw new Conflict(copy.source.key)
   const listed = await multipart.parts(upload)
+  // SeaweedFS lists a completed upload like one that has no parts yet.
+  if (!listed?.length && (await copy.store.head(copy.path))) return true
   if (!listed) {
-    // The multipart upload has ended. If the file is missing, the upload was aborted, so the next request begins a new copy.
-    if (await copy.store.head(copy.path)) return true
+    // The multipart upload was aborted, so the next request begins a new copy.
     await copy.staging.forgetCopy()
     throw new NeedsAnotherRequest()
   }

@@ -202,7 +202,10 @@ export function views(test) {
     const response = await main.view(path, 'remote')
     if (response.status === 302) {
       assert.equal(response.headers.get('cache-control'), 'private, no-cache')
-      assert.match(response.headers.get('location'), /X-Amz-Expires=600/)
+      const query = new URL(response.headers.get('location')).searchParams
+      const seconds =
+        query.get('X-Amz-Expires') ?? query.get('X-Goog-Expires') ?? (Date.parse(query.get('se')) - Date.now()) / 1000
+      assert.ok(seconds > 570 && seconds <= 601, `${seconds}`)
     }
     assert.equal(
       await (response.status === 302 ? await fetch(response.headers.get('location')) : response).text(),

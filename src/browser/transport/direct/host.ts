@@ -1,5 +1,5 @@
 import { errorFrom, isTemporary, jsonOf, networkError } from '../../../client/replies'
-import { DIRECT_ROUTES, type DirectUpload } from '../../../protocol/direct'
+import { DIRECT_FELL_BACK, DIRECT_ROUTES, type DirectUpload } from '../../../protocol/direct'
 import type { AttacheError } from '../../../protocol/errors'
 import { isUp } from '../body-limit'
 import { type HttpReply, type SenderOptions, sender, type UploadOptions, withRetries } from '../requests'
@@ -15,7 +15,7 @@ export interface DirectHost {
   /** Returns the receipt as JSON text, or how long to wait before calling `finish` again. */
   finish(handle: string): Promise<string | { waitMs: number }>
   /** Sends the request, and ignores the result. If it fails, the server removes the upload after a day. */
-  cancel(handle: string): void
+  cancel(handle: string, hasFallenBack?: boolean): void
 }
 
 /** This many tries last about two minutes. Progress resets the count. */
@@ -73,9 +73,10 @@ export function directHost(options: SenderOptions): DirectHost {
       if (status !== 202) return text
       return { waitMs: 1000 * Math.min(Math.max(Number(jsonOf(text)?.retry_after) || 0, 0.1), LONGEST_WAIT_S) }
     },
-    cancel(upload) {
+    cancel(upload, hasFallenBack) {
+      const query = { upload, ...(hasFallenBack && { [DIRECT_FELL_BACK]: '1' }) }
       const unstoppable = sender({ ...options, signal: undefined })
-      unstoppable({ method: 'POST', route: DIRECT_ROUTES.cancel, query: { upload }, quick: true }).catch(() => {})
+      unstoppable({ method: 'POST', route: DIRECT_ROUTES.cancel, query, quick: true }).catch(() => {})
     },
   }
 }

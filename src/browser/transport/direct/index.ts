@@ -77,7 +77,7 @@ async function toBucket(file: Blob, options: DirectOptions): Promise<Receipt> {
     }
   } catch (error) {
     const givenUp = signal?.aborted || error instanceof Declined || isUnreadable(error)
-    if (handle && givenUp) host.cancel(handle)
+    if (handle && givenUp) host.cancel(handle, error instanceof Declined)
     if (givenUp || isFinal(error)) onHandle?.(undefined)
     // A handle from an earlier page is already saved by the caller.
     else if (handle && handle !== options.handle) unfinished.keep(file, options, handle)

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { ByteBudget, type Release } from './byte-budget'
 
-// All the S3 stores of a process share these budgets.
+// All the stores of a process share these budgets.
 /** For parts whose bytes are all available. Small parts have their own budget, so they never wait behind large parts. */
 const largeParts = new ByteBudget(48 << 20)
 const smallParts = new ByteBudget(16 << 20)
@@ -35,7 +35,7 @@ async function temporaryFile(content: Buffer): Promise<FileHandle> {
   }
 }
 
-/** Collects the body of one request to S3: in memory where a budget allows, and otherwise in a temporary file. */
+/** Collects the body of one request to a bucket: in memory where a budget allows, and otherwise in a temporary file. */
 export class PartBuffer {
   length = 0
   #buffer: Buffer = EMPTY

@@ -7,14 +7,16 @@ import { routerOf } from '../src/server/router-of'
 interface RequestEvent {
   request: Request
   platform?: unknown
+  isSubRequest?: boolean
 }
 
 /**
  * SvelteKit's Node adapter leaves a body unread if it is over `BODY_SIZE_LIMIT`, and older versions also if it has no type.
  * attache has limits of its own, so it reads such a body from Node's request. The app's other routes keep their limit.
  */
-function withWholeBody({ request, platform }: RequestEvent): Request {
-  const { req } = Object(platform) as { req?: IncomingMessage }
+function withWholeBody({ request, platform, isSubRequest }: RequestEvent): Request {
+  // A request through `event.fetch` has the outer request's platform.
+  const { req } = Object(!isSubRequest && platform) as { req?: IncomingMessage }
   if (req?.readableFlowing !== null || !Number(req.headers['content-length']) || /^(?:GET|HEAD)$/.test(request.method))
     return request
   return new Request(request, { body: req.iterator({ destroyOnReturn: false }), duplex: 'half' } as object)

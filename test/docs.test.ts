@@ -464,7 +464,13 @@ describe('docs: pages', {}, (test) => {
       writeFileSync(file, code)
       return parseVhosts(readVhostFile(file), parseOptions({ localDir: tempDir() })).map(({ name }) => name)
     })
-    assert.deepEqual(names, ['s3.example.com', 'r2.example.com', 'google.example.com', 'minio.example.com'])
+    assert.deepEqual(names, [
+      's3.example.com',
+      'r2.example.com',
+      'google.example.com',
+      'azure.example.com',
+      'minio.example.com',
+    ])
     assert.deepEqual(
       blocksOf('json').flatMap(({ code }) => Object.keys(JSON.parse(code))),
       ['CORSRules', 'Version', 'Statement', 'Rules'],

@@ -57,11 +57,13 @@ export class Names {
       await store.writeBytes(path, Buffer.alloc(0))
       await store.delete(path).catch(() => {})
     }
-    const results = await Promise.allSettled(this.stores.filter(({ isLocal }) => !isLocal).map(tryIn))
-    const failures = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []))
-    if (failures.some((error) => error instanceof InvalidKey)) return false
-    // An outage says nothing about the name, so the next upload asks again.
-    if (failures.length > 0) this.#answers.delete(char)
-    return true
+    // An outage says nothing about the name, so the next upload asks again. One refusal is an answer, whatever the other store does.
+    const unlessRefused = (error: unknown): unknown =>
+      error instanceof InvalidKey ? Promise.reject(error) : this.#answers.delete(char)
+    const tries = this.stores.filter(({ isLocal }) => !isLocal).map((store) => tryIn(store).catch(unlessRefused))
+    return Promise.all(tries).then(
+      () => true,
+      () => false,
+    )
   }
 }

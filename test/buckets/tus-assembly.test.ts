@@ -84,7 +84,9 @@ describe('a large tus upload in S3', { needs: ['minio'], setUp }, (test) => {
           const response = await [a, b][at % 2].patch(cuts[at - 1], BYTES.subarray(cuts[at - 1], cuts[at]))
           assert.equal(response.status, 204)
         }
-        assert.deepEqual([sent(), proxy.calls.filter(({ isCopy }) => isCopy).length], [[1, 2], 2])
+        // Google cannot copy parts, so all are sent.
+        const expected = proxy.name === 'Google' ? [[1, 2, 3, 4], 0] : [[1, 2], 2]
+        assert.deepEqual([sent(), proxy.calls.filter(({ isCopy }) => isCopy).length], expected)
         const last = a.patch(MOST, BYTES.subarray(MOST))
         await Promise.race([asked.reached, last])
         const [second, first] = [receiptIn(await b.send('HEAD')), receiptIn(await last)]

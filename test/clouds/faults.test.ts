@@ -1,6 +1,6 @@
 // Azure's and Google's stores, behind a proxy that loses replies, stalls, throttles, or answers in their place.
 import assert from 'node:assert/strict'
-import { randomBytes } from 'node:crypto'
+import { hash, randomBytes } from 'node:crypto'
 import { request } from 'node:http'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
@@ -111,6 +111,27 @@ for (const [name, { needs, setUp, throttled, putGzipped, names, stored }] of Obj
         'won',
       ])
       assert.equal(String(await where.get('one')), 'abcd'[results.findIndex(({ value }) => value)])
+    })
+
+    test('two writers of the same large file both succeed, and a slow copy gives way', async (service) => {
+      const [proxy, bytes] = [await behindProxy(service, { timeout: 2 }), randomBytes(9 << 20)]
+      const md5 = hash('md5', bytes)
+      async function* afterTheOther() {
+        yield bytes.subarray(0, -1)
+        await eventually(() => assert.ok(proxy.calls.length > 0 && proxy.open === 0))
+        await proxy.write('a', bytes, { md5 })
+        yield bytes.subarray(-1)
+      }
+      assert.equal((await proxy.store.write('a', afterTheOther(), { md5 })).size, bytes.length)
+      assert.ok(bytes.equals(await proxy.where.get('a')))
+
+      let retries = 0
+      await proxy.write('small', 'text')
+      proxy.fault = ({ method }) => /PUT|POST/.test(method) && 'stall'
+      assert.deepEqual(
+        [await proxy.store.copy('small', proxy.store, 'b', { onRetried: () => retries++ }), retries],
+        [false, 1],
+      )
     })
 
     test('a throttled request is tried again, and an outage is tried three times', async (service) => {

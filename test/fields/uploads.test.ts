@@ -4,7 +4,7 @@ import { noise, withMinio } from '../direct/setting'
 import { instance, SECRET, token } from '../support/api'
 import { ask, okJson, staged } from '../support/direct'
 import { assertError, describe } from '../support/suite'
-import { createTus, named, postTus, TUS_BODY } from '../support/tus'
+import { createTus, named, postTus, receiptIn, TUS_BODY } from '../support/tus'
 import { app, as, fieldKeysIn, fields, presets, stateKey } from './setting'
 
 const FIELD_PATH = /^[\da-f]{2}\/[\da-f]{2}\/[\da-f]{28}-notes\/a\.txt$/
@@ -71,7 +71,7 @@ describe('uploads to a field', {}, (test) => {
     await server.put('text', { field: '../x' })
     const metadata = { 'upload-metadata': `field ${btoa('notes')}` }
     const upload = await createTus(server, { 'upload-length': 4, ...metadata }, { params: {} })
-    assert.equal((await (await upload.patch(0, 'text')).json()).field, 'notes')
+    assert.equal(receiptIn(await upload.patch(0, 'text')).field, 'notes')
     assert.deepEqual(told, [undefined, 'notes', 'notes'])
   })
 

@@ -23,7 +23,10 @@ describe('configuration', {}, (test) => {
     [{ SIGNED_VIEWS: true }, /SIGNED_VIEWS needs a SECRET_KEY/],
     [{ DOWNLOAD_HEADERS: { A: 'b\r\nc: hunter2' } }, /DOWNLOAD_HEADERS.A must be one line/],
     [{ UPLOAD_URL_ALLOW: 'http://a/' }, /UPLOAD_URL_ALLOW\[0\]/],
-    [{ FOG_CONFIG: { ...aws, provider: 'Rackspace' } }, /Rackspace is none of AWS, Google and Local.*endpoint.*STORE/],
+    [
+      { FOG_CONFIG: { ...aws, provider: 'Rackspace' } },
+      /Rackspace is none of AWS, Google, AzureRM and Local.*endpoint.*STORE/,
+    ],
     [{ FOG_CONFIG: { provider: 'AWS', buckt: 'b' } }, /FOG_CONFIG: bucket is missing.*Did you mean bucket/],
     [{ FOG_CONFIG: { ...aws, aws_access_key_id: '' } }, /give both, or neither/],
     [{ FOG_CONFIG: { ...aws, endpoint: 'minio:9000' } }, /endpoint must be a URL/],

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { inSeconds, instance, SECRET, token } from '../support/api'
 import { assertError, describe } from '../support/suite'
-import { createTus, postTus } from '../support/tus'
+import { createTus, postTus, receiptIn } from '../support/tus'
 
 const carrying = (params) => ({ 'attache-token': String(new URLSearchParams(params)) })
 const expired = () => token({ expiration: inSeconds(-3600) })
@@ -16,7 +16,7 @@ describe('tus with its token in a header', {}, (test) => {
     const upload = await createTus(server, { 'upload-length': 4, ...first }, { params: {} })
     assert.deepEqual([...upload.query.keys()], ['relpath', 'upload_secret'])
     assert.equal((await upload.patch(0, 'text')).status, 401)
-    assert.equal((await (await upload.patch(0, 'text', carrying(token()))).json()).subject, 'u1')
+    assert.equal(receiptIn(await upload.patch(0, 'text', carrying(token()))).subject, 'u1')
   })
 
   test("the header's token counts, and not the URL's", async () => {
@@ -26,7 +26,7 @@ describe('tus with its token in a header', {}, (test) => {
     assert.equal((await upload.send('HEAD')).status, 401)
     // Such a client is not Ruby's, so it gets tus's own status, and the receipt in a header.
     const last = await upload.patch(0, 'text', carrying(token()))
-    assert.deepEqual([last.status, JSON.parse(atob(last.headers.get('attache-receipt'))).path], [204, upload.path])
+    assert.deepEqual([last.status, receiptIn(last).path], [204, upload.path])
   })
 
   test('a forged, partial or garbled token, or one for deletes, is refused', async () => {

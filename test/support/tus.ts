@@ -5,6 +5,8 @@ const VERSION = { 'tus-resumable': '1.0.0' }
 export const TUS_BODY = { 'content-type': 'application/offset+octet-stream' }
 export const named = (name) => ({ 'upload-metadata': `filename ${Buffer.from(name).toString('base64')}` })
 
+export const receiptIn = ({ headers }) => JSON.parse(Buffer.from(headers.get('attache-receipt'), 'base64'))
+
 export const postTus = (server, headers, { params = token(), body } = {}) =>
   server.request('/tus/files', params, { method: 'POST', headers: { ...VERSION, ...headers }, body })
 

@@ -25,7 +25,8 @@ function errorOf(error: unknown): ServiceError {
   const { statusCode, code, details, name } = error as RestError
   // A HEAD's reply has no body, so its code is only in a header.
   const azureCode: string | undefined = Object(details).errorCode
-  if (statusCode && !azureCode) return new ServiceError('UnrecognizedReply', foreignReply().message, undefined)
+  if (name === 'RestError' && statusCode && !azureCode)
+    return new ServiceError('UnrecognizedReply', foreignReply().message, undefined)
   const status = azureCode === 'BlobAlreadyExists' ? 412 : statusCode
   const reason = azureCode ?? code ?? name
   return new ServiceError(
@@ -76,18 +77,26 @@ function commitOptions({ contentType, ifVersion, writeId }: Target, md5: Buffer 
   }
 }
 
-/** For `catch` on a write: Azure answers 404 if the blob that it was to replace is gone. */
+/**
+ * For `catch` on a write. Azure answers 404 if the blob that it was to replace is gone. And when another writer has stored
+ * the blob, it drops our blocks.
+ */
 function asUnmetCondition(error: unknown): never {
   const { name, message } = errorOf(error)
-  throw name === 'BlobNotFound' ? new ServiceError(name, message, 412) : error
+  throw name === 'BlobNotFound' || name === 'InvalidBlockList' ? new ServiceError(name, message, 412) : error
 }
 
 type AzureService = Service & { blob(name: string): BlockBlobClient }
 
-export function azureService(sdk: AzureSdk, account: BlobServiceClient, bucket: string): AzureService {
+export function azureService(
+  sdk: AzureSdk,
+  account: BlobServiceClient,
+  bucket: string,
+  accountName: string,
+): AzureService {
   const container = account.getContainerClient(bucket)
   const blob = (name: string): BlockBlobClient => container.getBlockBlobClient(name)
-  const sign = azureSigner(sdk, account)
+  const sign = azureSigner(sdk, account, accountName)
 
   return {
     blob,

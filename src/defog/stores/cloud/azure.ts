@@ -52,11 +52,16 @@ export function azureStore(options: AzureStoreOptions): Store {
       const sdk = await loadAzure()
       const settings = { retryOptions: { maxTries: 1 } }
       if (connectionString)
-        return azureService(sdk, sdk.BlobServiceClient.fromConnectionString(connectionString, settings), bucket)
+        return azureService(
+          sdk,
+          sdk.BlobServiceClient.fromConnectionString(connectionString, settings),
+          bucket,
+          accountName,
+        )
       const credential = accountKey
         ? new sdk.StorageSharedKeyCredential(accountName, accountKey)
         : new (await loadAzureIdentity()).DefaultAzureCredential()
-      return azureService(sdk, new sdk.BlobServiceClient(endpoint, credential, settings), bucket)
+      return azureService(sdk, new sdk.BlobServiceClient(endpoint, credential, settings), bucket, accountName)
     },
   })
 }

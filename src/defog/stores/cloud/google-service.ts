@@ -10,6 +10,11 @@ type Credentials = Storage['authClient']
 const credentialsOf = (storage: Storage & { storageTransport?: { authClient: Credentials } }): Credentials =>
   storage.storageTransport?.authClient ?? storage.authClient
 
+/** Version 7 of the SDK gives a reply's body, and later versions the whole reply. */
+const bodyOf = (reply: unknown): Record<string, unknown> => Object(Object(reply).data ?? reply)
+
+const MAX_URL_MS = 7 * 86_400_000
+
 /** `md5Hash` is in base64. Google refuses a file that does not match it. */
 const recordFor = ({ contentType, writeId }: Target, md5Hash: string | undefined): FileMetadata => ({
   contentType,
@@ -75,19 +80,20 @@ export function googleService(storage: Storage, signer: Storage, bucketName: str
         kind,
         items = [],
         nextPageToken,
-      } = Object(reply) as { kind?: string; items?: FileMetadata[]; nextPageToken?: string }
+      } = bodyOf(reply) as { kind?: string; items?: FileMetadata[]; nextPageToken?: string }
       if (kind !== 'storage#objects') throw foreignReply()
       return { files: items.map(fileOf), next: nextPageToken }
     },
 
     async copy({ key }, target, name) {
       const [, reply] = await bucket.file(key).copy((target as GoogleService).bucket.file(name))
-      return Object(reply).done === true
+      return bodyOf(reply).done === true
     },
 
     async url(name, expires, queryParams) {
-      // The SDK rounds down to whole seconds.
-      const options = { version: 'v4', action: 'read', expires: expires.getTime() + 999, queryParams } as const
+      // The SDK rounds down to whole seconds, and refuses more than a week.
+      const until = expires.getTime() + (expires.getTime() - Date.now() < MAX_URL_MS - 1000 ? 999 : 0)
+      const options = { version: 'v4', action: 'read', expires: until, queryParams } as const
       return (await signer.bucket(bucketName).file(name).getSignedUrl(options))[0]
     },
   }

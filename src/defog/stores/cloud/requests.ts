@@ -12,6 +12,7 @@ const TEMPORARY = [408, 429, 500, 502, 503, 504]
 export interface RequestOptions<T> {
   /** The time that the request may take beyond the store's timeout. */
   extraMs?: number
+  onlyOnce?: boolean
   /** Called when a try has failed in a way that leaves open whether it took effect, or still will. */
   onRetried?: (() => void) | undefined
   /** Frees a result that arrives after its deadline. */
@@ -32,7 +33,8 @@ export class Requests {
       } catch (error) {
         const status = statusOf(error)
         const pauseMs = (status === 429 ? PAUSES_WHEN_THROTTLED_MS : PAUSES_MS)[tries]
-        if (pauseMs === undefined || (status !== undefined && !TEMPORARY.includes(status))) throw error
+        if (options.onlyOnce || pauseMs === undefined || (status !== undefined && !TEMPORARY.includes(status)))
+          throw error
         if (status !== 429) options.onRetried?.()
         await sleep(pauseMs * (0.5 + Math.random()))
       }

@@ -13,8 +13,6 @@ interface Connection {
   requests: Requests
 }
 
-/** Statuses which mean that the credentials cannot read the source or write the target, or that the service cannot copy. */
-const CANNOT_COPY = [400, 401, 403, 404, 409, 501]
 /** A copy that is slower than this is no quicker than a download and an upload. */
 const SLOWEST_COPY_BYTES_PER_MS = 4000
 
@@ -28,7 +26,14 @@ export function cloudStore(place: CloudPlace): Store {
   const timeoutMs = (place.timeout ?? DEFAULT_TIMEOUT) * 1000
   let connection: Promise<Connection> | undefined
   function connect(): Promise<Connection> {
-    connection ??= place.connect().then((service) => ({ service, requests: new Requests(service, timeoutMs) }))
+    connection ??= place.connect().then(
+      (service) => ({ service, requests: new Requests(service, timeoutMs) }),
+      (error: unknown) => {
+        // A key file may be mounted late.
+        connection = undefined
+        throw error
+      },
+    )
     return connection
   }
 
@@ -106,10 +111,14 @@ export function cloudStore(place: CloudPlace): Store {
         const file = other?.place.kind === place.kind && (await head(key))
         if (!other || !file) return false
         const [{ service, requests }, to, name] = [await connect(), await other.connect(), nameToWrite(targetKey)]
-        const options = { extraMs: file.size / SLOWEST_COPY_BYTES_PER_MS, onRetried }
-        return requests
-          .send((signal) => service.copy(file, to.service, name, signal), options)
-          .catch((error: unknown) => (CANNOT_COPY.includes(statusOf(error) ?? 0) ? false : Promise.reject(error)))
+        const options = { extraMs: file.size / SLOWEST_COPY_BYTES_PER_MS, onlyOnce: true }
+        try {
+          return await requests.send((signal) => service.copy(file, to.service, name, signal), options)
+        } catch (error) {
+          // The caller now moves the bytes itself. Unless the service has refused the copy, that may still arrive.
+          if (!((statusOf(error) ?? 500) < 500)) onRetried?.()
+          return false
+        }
       }),
   }
   if (place.signsUrls) {

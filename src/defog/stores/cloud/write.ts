@@ -68,10 +68,15 @@ export async function writeFile(
   try {
     return await sendAll()
   } catch (error) {
-    if (ifVersion === undefined || statusOf(Object(error)) !== 412) throw error
+    if (statusOf(Object(error)) !== 412) throw error
+    if (ifVersion !== undefined && !wasRetried) return undefined
+    const there = await requests.send((signal) => service.head(name, signal))
     // If the reply to a successful try was lost, the retry is refused. So check whether the stored file is ours.
-    const there = wasRetried ? await requests.send((signal) => service.head(name, signal)) : undefined
-    return there?.writeId === target.writeId ? there : undefined
+    if (there?.writeId === target.writeId) return there
+    if (ifVersion !== undefined) return undefined
+    // On Azure, another writer's commit ends our write. That does no harm if it has stored the same bytes.
+    if (md5 && there?.md5 === md5) return there
+    throw error
   } finally {
     if (wasRetried) onRetried?.()
     await parts.close()

@@ -57,16 +57,29 @@ export async function heic(_photos, { heics }) {
     const ratio = ratios(mine, theirs)
     report(
       `A HEIC ${hasThumbnail ? 'with' : 'without'} a thumbnail, from upload to its first \`640\`, against \`heif-convert\``,
-      `${spread(ratio)}× the time: ${median(mine).toFixed(0)} ms to ${median(theirs).toFixed(0)} ms; a process's first takes ${first.ms.toFixed(0)} ms`,
+      `${spread(ratio)}× the time: ${median(mine).toFixed(0)} ms to ${median(theirs).toFixed(0)} ms`,
       { target: 'at most 2×', met: median(ratio) <= 2, ours: cost(TURNS), theirs: turns.theirs.at(-1).cost },
+    )
+    const slower = first.ms / median(mine)
+    report(
+      "The same as a process's first, against later ones",
+      `${slower.toFixed(2)}× the time: ${first.ms.toFixed(0)} ms`,
+      {
+        target: 'at most 1.3×',
+        met: slower <= 1.3,
+      },
     )
     if (hasThumbnail) {
       const receipts = turns.ours.map(({ receipt }) => receipt)
       const share = ratios(receipts, theirs)
-      report('The same, to its receipt', `${spread(share)}× the time: ${median(receipts).toFixed(0)} ms`, {
-        target: 'at most 0.5×',
-        met: median(share) <= 0.5,
-      })
+      report(
+        'A later one, to its receipt, against `heif-convert`',
+        `${spread(share)}× the time: ${median(receipts).toFixed(0)} ms`,
+        {
+          target: 'at most 0.5×',
+          met: median(share) <= 0.5,
+        },
+      )
     }
     await us.stop()
   }

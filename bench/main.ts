@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util'
 import { scene } from '../scripts/scene'
 import { cleanUp } from '../test/support/suite'
 import { cards } from './captions'
+import { coldSizes } from './cold'
 import { directUpload } from './direct'
 import { fields } from './fields'
 import { floods } from './floods'
@@ -13,10 +14,12 @@ import { auto, formats } from './formats'
 import { decoders, heic } from './heic'
 import { hiding } from './hiding'
 import { adapters, growth, manySizes, oneSize, preset } from './hits'
+import { filledMemory, sweeps } from './many-files'
 import { report, TABLE_HEAD, timed } from './measure'
 import { adapterUploads, largeUpload, memory } from './memory'
 import { next } from './next'
 import { quotas, zip } from './owners'
+import { pages } from './pages'
 import { avif, firstEdits, firstViews, quality, wholeLife } from './resizes'
 import { sources } from './sources'
 import { storedSizes } from './stored-sizes'
@@ -34,10 +37,12 @@ const PARTS = {
   wholeLife,
   floods,
   storedSizes,
+  coldSizes,
   quality,
   formats,
   auto,
   next,
+  pages,
   oneSize,
   preset,
   hiding,
@@ -49,6 +54,8 @@ const PARTS = {
   adapters,
   manySizes,
   growth,
+  sweeps,
+  filledMemory,
   largeUpload,
   adapterUploads,
   directUpload,

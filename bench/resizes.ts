@@ -125,10 +125,11 @@ export async function wholeLife(photos) {
   const upload = (server) => [server, (turn) => timed(() => server.upload(photos[turn]))]
   const time = await compared(photos.length, { us: upload(us), plain: upload(plain) })
   const [withCopies, without] = [us, plain].map((server, at) => (disk(server) - before[at]) / photos.length / 1e6)
+  const slower = ratios(time.us, time.plain)
   report(
     'An upload with working copies, against one without',
-    `${median(time.us).toFixed(0)} ms to ${median(time.plain).toFixed(0)} ms; ${(withCopies - without).toFixed(1)} MB of cache beside ${without.toFixed(1)} MB of original`,
-    { ours: time.us.cost, theirs: time.plain.cost },
+    `${spread(slower)}× the time: ${median(time.us).toFixed(0)} ms to ${median(time.plain).toFixed(0)} ms; ${(withCopies - without).toFixed(1)} MB of cache beside ${without.toFixed(1)} MB of original`,
+    { target: 'at most 1.3×', met: median(slower) <= 1.3, ours: time.us.cost, theirs: time.plain.cost },
   )
 }
 

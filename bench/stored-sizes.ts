@@ -2,16 +2,17 @@
 import assert from 'node:assert/strict'
 import { api, viewPath } from '../test/support/api'
 import { sizeOf } from '../test/support/pictures'
-import { startCli } from '../test/support/processes'
+import { run, startCli } from '../test/support/processes'
 import { startMinio } from '../test/support/services'
-import { eventually } from '../test/support/suite'
+import { eventually, ROOT } from '../test/support/suite'
 import { link } from './link'
 import { get } from './load'
-import { compared, interleaved, median, meter, ratios, report, spread } from './measure'
+import { compared, interleaved, median, ratios, report, spread, timed } from './measure'
 
 const AWAY_MS = 20
 const GEOMETRY = '640'
 const TARGET = 4
+const FIRST_REQUEST_MS = 80
 
 export async function storedSizes(photos) {
   const minio = await startMinio()
@@ -26,6 +27,7 @@ export async function storedSizes(photos) {
   }
   await eventually(async () => assert.equal((await place.keys('.attache/sizes/')).length, paths.length))
   await maker.stop()
+  const storedKeys = await place.keys('.attache/sizes/')
 
   async function view({ url }, path) {
     const { body, ms } = await get(url + viewPath(path, GEOMETRY))
@@ -55,17 +57,35 @@ export async function storedSizes(photos) {
     TARGET,
   )
 
-  const costs = new Map()
-  const firstView = (storeSizes) => async (turn) => {
-    const node = await start(storeSizes)
-    const cost = meter(node)
-    const ms = await view(node, paths[turn])
-    costs.set(storeSizes, cost())
+  const bareRead = (turn) => {
+    const { endpoint, aws_access_key_id: accessKeyId, aws_secret_access_key: secretAccessKey, bucket } = place.fog
+    const settings = {
+      endpoint,
+      region: 'us-east-1',
+      forcePathStyle: true,
+      credentials: { accessKeyId, secretAccessKey },
+    }
+    const script = `
+      const { S3Client, GetObjectCommand } = require('@aws-sdk/client-s3')
+      new S3Client(${JSON.stringify(settings)})
+        .send(new GetObjectCommand(${JSON.stringify({ Bucket: bucket, Key: storedKeys[turn] })}))
+        .then(({ Body }) => Body.transformToByteArray())
+        .then(({ length }) => process.exit(length > 0 ? 0 : 1))`
+    return timed(async () => assert.equal((await run(process.execPath, ['-e', script], { cwd: ROOT })).code, 0))
+  }
+  const requests = []
+  async function startAndView(turn) {
+    const started = performance.now()
+    const node = await start(true)
+    requests.push(await view(node, paths[turn]))
+    const ms = performance.now() - started
     await node.stop()
     return ms
   }
-  const fresh = await interleaved(photos.length, { stored: firstView(true), resized: firstView(false) })
-  fresh.stored.cost = costs.get(true)
-  fresh.resized.cost = costs.get(false)
-  compare("The same as a process's first request, which loads the S3 SDK", fresh)
+  const fresh = await interleaved(photos.length, { ours: startAndView, bare: bareRead })
+  report(
+    "From a process's start to its first stored size, against a script that only loads the S3 SDK and reads it",
+    `${spread(ratios(fresh.ours, fresh.bare))}× the time: ${median(fresh.ours).toFixed(0)} ms to ${median(fresh.bare).toFixed(0)} ms; the request alone takes ${median(requests).toFixed(0)} ms`,
+    { target: `a request of ${FIRST_REQUEST_MS} ms`, met: median(requests) <= FIRST_REQUEST_MS },
+  )
 }

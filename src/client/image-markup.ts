@@ -8,7 +8,7 @@ import {
 } from '../protocol/operation-options'
 import type { Preset } from '../protocol/presets'
 import type { Format, TransformOptions } from '../protocol/view-url'
-import { isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
+import { DENSE_FROM, isTiny, WIDTHS, widthsUpTo } from '../protocol/widths'
 import { type Fit, placeholderStyle } from './placeholder'
 import { framingFor } from './saved-framing'
 import { type FileRef, fieldsOf, sourceSizeOf } from './sources'
@@ -57,7 +57,11 @@ export interface Link extends Served {
 export const SERVED: unique symbol = Symbol.for('attache-kit.served')
 
 export const DEFAULT_GEOMETRY = '1280>'
-const MAX_DENSITY = 3
+/**
+ * Without `sizes`, a `srcset` ends at the first width that is about twice the size, since few eyes can tell more. A picture as
+ * small as an avatar costs little at three times its size.
+ */
+const widestFor = (shown: number): number => shown * (shown < 100 ? 3 : 1.75)
 /** The widest size offered for an SVG, which is sharp at any size. */
 const SVG_WIDTH = 3840
 /** The longest side, in pixels, that both WebP and AVIF support. */
@@ -93,21 +97,27 @@ export function imageMarkup(
       : { source: size, shown: size, shape: '', widest: 0 }
   const prediction = predicted(operations)
   const { shown, shape, widest } = prediction
-  const most = Math.min(widest, options.sizes || !shown ? Infinity : shown.width * MAX_DENSITY)
-  const viewAt = (as: Format | undefined, width?: number): ViewOptions => ({
+  const most = options.sizes || !shown ? Infinity : widestFor(shown.width)
+  const viewAt = (as: Format | undefined, width?: number, dense = options.dense): ViewOptions => ({
     ...(width && shown ? scaledBy(asked, width / shown.width) : asked),
     // Without a format, a video preset would give its video.
     format: as ?? (isPoster ? 'jpeg' : undefined),
     quality,
+    dense,
     text: options.text,
   })
   // Without operations, the URLs keep the form `640>`, which may be the only form on the host's whitelist.
   const mayEnlarge = isSvg && !widths && Object.keys(asked).length > 0
   const offered = preset
-    ? presetCandidates(preset, prediction)
+    ? presetCandidates(preset, prediction, preset.widths ? Infinity : most)
     : widths && shape
       ? []
-      : candidatesFor(mayBeUncropped && shape ? predicted(asked) : prediction, most, widths ?? WIDTHS, mayEnlarge)
+      : candidatesFor(
+          mayBeUncropped && shape ? predicted(asked) : prediction,
+          Math.min(widest, most),
+          widths ?? WIDTHS,
+          mayEnlarge,
+        )
   const wanted = shown?.width ?? (parsed?.x || Infinity)
   const own: Candidate = [
     widths && parsed && !shape && !preset ? `${widthsUpTo(wanted, widths).pop()}>` : geometry,
@@ -117,8 +127,21 @@ export function imageMarkup(
   const sizes = candidates.length
     ? (options.sizes ?? `(max-width: ${shown?.width}px) 100vw, ${shown?.width}px`)
     : undefined
-  const srcSet = (as?: Format): string =>
-    candidates.map(([each, width]) => `${link(each, viewAt(as, width))} ${width}w`).join(', ')
+  /**
+   * With the app's `sizes`, any screen may fetch any width, so dense screens get a `<source>` of their own. Its widest entry
+   * may be too narrow for them, and keeps its quality. A preset needs the flag only to overrule what it knows of its widths.
+   */
+  function isDense(width: number, forDenseScreens?: boolean): boolean | undefined {
+    if (options.sizes) return (forDenseScreens && width !== candidates.at(-1)?.[1]) || (preset && false)
+    return (!preset && width >= DENSE_FROM * wanted) || undefined
+  }
+  const srcSet = (as?: Format, forDenseScreens?: boolean): string =>
+    candidates
+      .map(
+        ([each, width]) =>
+          `${link(each, viewAt(as, width, quality ? undefined : (options.dense ?? isDense(width, forDenseScreens))))} ${width}w`,
+      )
+      .join(', ')
 
   // The placeholder shows the unedited first page, so it does not match another page, a crop or padding.
   const preview =
@@ -152,9 +175,12 @@ export function imageMarkup(
       : onlyWebp
         ? ['webp']
         : ['avif', 'webp']
-  const sources = newer.map((as) => ({
+  const source = (as: Format, media?: string): Markup => ({
     tag: 'source',
-    props: { type: `image/${as}`, sizes, srcSet: srcSet(as) || link(main, viewAt(as)) },
-  }))
+    props: { type: `image/${as}`, media, sizes, srcSet: srcSet(as, Boolean(media)) || link(main, viewAt(as)) },
+  })
+  const sources = newer.map((as) => source(as))
+  if (newer[0] && options.sizes && !quality && candidates[1])
+    sources.unshift(source(newer[0], '(min-resolution: 2dppx)'))
   return { img: { tag: 'img', props }, sources }
 }

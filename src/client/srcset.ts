@@ -65,8 +65,12 @@ export function candidatesFor(
   })
 }
 
-/** The `srcset` entries for a preset: its widths, up to the first one that shows the source at full resolution. */
-export function presetCandidates(preset: Preset, { source, shown, shape, widest: known }: Prediction): Candidate[] {
+/** The `srcset` entries for a preset: its widths, up to the first that is `most` wide or shows the source at full resolution. */
+export function presetCandidates(
+  preset: Preset,
+  { source, shown, shape, widest: known }: Prediction,
+  most: number,
+): Candidate[] {
   const candidates: Candidate[] = []
   // With only a path, the source's size is unknown. A cropped or padded result has a known width anyway.
   const widest = source
@@ -79,7 +83,11 @@ export function presetCandidates(preset: Preset, { source, shown, shape, widest:
     const width = source && shape !== 'pad' ? sizeFor(source, geometry).width : step
     const last = candidates.at(-1)?.[1] ?? 0
     const own = step === ownWidth(preset)
-    if (width > last && (own || last < widest) && !(shape === 'pad' && geometry.only && width > widest)) {
+    if (
+      width > last &&
+      (own || last < Math.min(widest, most)) &&
+      !(shape === 'pad' && geometry.only && width > widest)
+    ) {
       candidates.push([own ? preset : { ...preset, name: `${preset.name}@${step}w` }, width])
     }
   }

@@ -22,8 +22,9 @@ export const rangesOnDisk = (path: string, size: number): Ranges => ({
   size,
   path,
   async read(position, length) {
+    const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - position)))
     const handle = await open(path)
-    const read = await handle.read({ buffer: Buffer.allocUnsafe(length), position }).finally(() => handle.close())
+    const read = await handle.read({ buffer, position }).finally(() => handle.close())
     return read.buffer.subarray(0, read.bytesRead)
   },
 })

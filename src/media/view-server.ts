@@ -29,6 +29,8 @@ interface Needs {
   stored: StoredSizes
   /** It is there if a host has a video preset. */
   videos: VideoViews | undefined
+  /** Is called when a view had to download an original whose reduced copy the store lacks. */
+  onNoReducedCopy(host: Host, path: string): void
   memory: MemoryCache
   tombstones: Tombstones
   counters: Pick<Counters, 'memoryHits' | 'diskHits' | 'misses'>
@@ -87,6 +89,18 @@ export class ViewServer {
   prepareCopy(view: View, signal: AbortSignal): Promise<void> {
     this.throwIfGone(view)
     return view.host.cache.use(view.path, (file) => this.needs.sizes.prepareCopy(file, signal))
+  }
+
+  /** Makes a photo's reduced copy, and writes it to the store. */
+  storeReducedCopy(view: View, signal: AbortSignal): Promise<void> {
+    this.throwIfGone(view)
+    return view.host.cache.use(view.path, async (file) => {
+      const copy = await this.needs.sizes.openReducedCopy(file, signal)
+      if (copy)
+        this.#unlessGone(view, { cached: copy, type: 'image/jpeg' }, () =>
+          this.needs.stored.keepReducedCopy(view.host, file, copy),
+        )
+    })
   }
 
   /** Finds whether an original has a location to blank. Throws a 403 if the location cannot be blanked. */
@@ -213,8 +227,11 @@ export class ViewServer {
     this.needs.counters.misses++
     const signal = responder.signal()
     let found: TypedCachedFile
-    if (view.resize) found = await this.needs.sizes.open(file, view.resize, signal)
-    else {
+    if (view.resize) {
+      const lacksCopy = lookup && !(await lookup.fetchReducedCopy(file, view.resize, signal))
+      found = await this.needs.sizes.open(file, view.resize, signal)
+      if (lacksCopy && !found.isIcon) this.needs.onNoReducedCopy(view.host, view.path)
+    } else {
       const type = await typeOf(file, signal, !responder.headersOnly)
       const encoding = await encodingOf(file, type, signal, !responder.headersOnly)
       const skipsCache = responder.headersOnly || file.size > largeBytes(file.cache)

@@ -4,9 +4,10 @@ import { AttacheError, quote } from './errors'
 import { isWord } from './geometry'
 import { namesIn, OPERATIONS } from './operation-options'
 import { invalidOperation } from './option-values'
-import { geometryAt, type Preset } from './presets'
+import { geometryAt, ownWidth, type Preset } from './presets'
 import { checkSize, type Transform } from './transform'
 import { INFO } from './view-url'
+import { DENSE_FROM } from './widths'
 
 /** One of a host's presets, after it has been validated. */
 export interface HostPreset {
@@ -64,6 +65,7 @@ function withPreset({ definition, transform, widths }: HostPreset, asked: Transf
     geometry: width ? geometryAt(definition, width) : transform.geometry,
     format: transform.format ?? asked.format,
     quality: asked.quality ?? transform.quality,
+    dense: asked.dense ?? (width >= DENSE_FROM * ownWidth(definition) && width > 0 && transform.geometry),
     ...(asked.text && { text: asked.text }),
     operations: Object.keys(operations).length ? operations : undefined,
     measuredAt: width && names.length > 0 ? { geometry: transform.geometry, names } : undefined,

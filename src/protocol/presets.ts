@@ -18,7 +18,7 @@ export interface WatermarkOptions {
   opacity?: number | undefined
 }
 
-export interface PresetDefinition extends Omit<TransformOptions, 'format' | 'text'> {
+export interface PresetDefinition extends Omit<TransformOptions, 'format' | 'text' | 'dense'> {
   geometry: string | number
   /** `mp4` makes the preset a video, which is converted once by a job. With a picture's format in its URL, it gives the poster. */
   format?: Format | 'mp4' | undefined

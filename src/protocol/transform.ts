@@ -31,6 +31,8 @@ export interface Transform {
   geometry: string
   format?: Format
   quality?: number
+  /** It only lowers the quality, so it needs no signature. A text is the geometry at which a wider size of a preset shows. */
+  dense?: boolean | string | undefined
   operations?: OperationValues
   text?: TextValues | undefined
   /** The size shows no more detail than the whole picture has with this many pixels on its longer side. */
@@ -74,13 +76,14 @@ export function parseTransform(
   parameter: (name: string) => string | undefined,
   all: Iterable<readonly [string, string]> = [],
 ): Transform {
-  const text = parseTextValues(all)
+  const [text, dense] = [parseTextValues(all), parameter('dense')]
   return {
     geometry,
     format: parseFormat(parameter('format')),
     quality: parseQuality(parameter('quality')),
     operations: parseOperations(parameter),
     ...(text && { text }),
+    ...(dense !== undefined && { dense: dense !== '0' && dense !== 'false' }),
   }
 }
 
@@ -136,7 +139,8 @@ export function variantOf(transform: Transform, accepted: AcceptedFormats): stri
   const size =
     canonicalGeometry(parseGeometry(geometry)) + (maxDetail ? ` within ${maxDetail}` : '') + (isPoster ? ' poster' : '')
   const { captions, text, keepsCredits } = transform
-  const added = (captions ? ` ${JSON.stringify([captions, text])}` : '') + (keepsCredits ? ' credits' : '')
+  const dense = transform.dense && quality === undefined ? ` dense ${transform.dense}` : ''
+  const added = (captions ? ` ${JSON.stringify([captions, text])}` : '') + (keepsCredits ? ' credits' : '') + dense
   const plain = `size-1 ${size} ${format === 'auto' ? `auto,${accepted}` : (format ?? '')} ${quality ?? ''}${added}`
   return operations || effort || watermark
     ? `${plain} ${JSON.stringify([operationsOf(operations ?? {}), effort, watermark, measuredAt?.geometry])}`

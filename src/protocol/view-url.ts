@@ -14,16 +14,19 @@ export const INFO = 'info'
 export interface TransformOptions extends OperationOptions {
   format?: Format | undefined
   quality?: number | undefined
+  /** The size shows at two thirds of its width or less, so a photo gets a lower quality. False turns that off for a preset. */
+  dense?: boolean | undefined
   /** Fills each `{name}` in a preset's captions. Such a view must be signed. */
   text?: Record<string, string | number | null | undefined> | undefined
 }
 
 /** The query parameters for these options. A flag's text is empty. */
 export function parametersOf(options: TransformOptions): [name: string, text: string][] {
-  const { format, quality } = options
+  const { format, quality, dense } = options
   const parameters: [string, string][] = operationsOf(options)
   if (format) parameters.push(['format', format])
   if (quality) parameters.push(['quality', `${+quality}`])
+  if (dense !== undefined) parameters.push(['dense', dense ? '' : '0'])
   // A title that was cut in the middle of an emoji could not be escaped.
   for (const [name, value] of Object.entries(options.text ?? {}))
     parameters.push([`text.${name}`, `${value ?? ''}`.replace(/\p{Cs}/gu, '\ufffd')])

@@ -3,6 +3,9 @@ import type { Size } from './geometry'
 /** The widths of every `srcset`, and of the Next.js loader. There are few, so that requests often hit the cache. */
 export const WIDTHS: readonly number[] = [64, 128, 256, 320, 480, 640, 960, 1280, 1920, 2560, 3840]
 
+/** A size that is at least this many times as wide as it shows is `dense`: its lower quality cannot be seen. */
+export const DENSE_FROM = 1.5
+
 /** A `GEOMETRY_WHITELIST` for these widths. Add `original`, and any crops that you use. */
 export const geometriesFor = (widths: readonly number[]): string[] =>
   widths.flatMap((width) => [`${width}`, `${width}>`])

@@ -39,7 +39,18 @@ export interface AttacheEmbedProps
 }
 
 /** The props, besides operations, that shape the markup and must not become attributes. */
-const MARKUP_PROPS = ['format', 'quality', 'text', 'alt', 'sizes', 'widths', 'priority', 'poster', 'labels'] as const
+const MARKUP_PROPS = [
+  'format',
+  'quality',
+  'dense',
+  'text',
+  'alt',
+  'sizes',
+  'widths',
+  'priority',
+  'poster',
+  'labels',
+] as const
 
 /** Separates the arguments of `embedMarkup` from the props that go on the element. */
 function split(props: AttacheEmbedProps): [Parameters<typeof embedMarkup>, Rest] {

@@ -3,7 +3,7 @@ import type { Size } from '../protocol/geometry'
 import type { AcceptedFormats, Format } from '../protocol/transform'
 import { isTiny } from '../protocol/widths'
 import type { Picture } from './picture'
-import { openPixels, pixelsOf } from './pixels'
+import { openPixels, type Pixels, pixelsOf } from './pixels'
 import { hasTransparency, isSmooth } from './smoothness'
 
 export type OutputFormat = 'jpeg' | 'png' | 'gif' | 'webp' | 'avif'
@@ -13,6 +13,8 @@ interface EncodeOptions {
   quality: number | undefined
   /** Whether to encode with high effort, which takes several times as long and gives fewer bytes. */
   high: boolean
+  /** Whether it is a photo for a dense screen. */
+  dense?: boolean
   /** Whether nothing visible may be lost, because sizes are made from the result later. */
   fine?: boolean
   animated: boolean
@@ -31,7 +33,8 @@ interface Encoder {
  * At its lowest effort, AVIF is smaller than WebP for fine detail, but up to twice as large for smooth areas and
  * transparency. Such pictures get the next effort, which costs little time for them.
  */
-async function avif(image: Sharp, { quality, high, fine }: EncodeOptions): Promise<Sharp> {
+async function avif(image: Sharp, { quality, high, fine, dense }: EncodeOptions): Promise<Sharp> {
+  if (dense) return denseAvif(await pixelsOf(image), high)
   if (fine) return image.avif({ quality: 90, effort: 0 })
   if (high) return image.avif({ quality: quality ?? 62, effort: 3 })
   const pixels = await pixelsOf(image)
@@ -39,11 +42,18 @@ async function avif(image: Sharp, { quality, high, fine }: EncodeOptions): Promi
   return (await openPixels(pixels)).avif({ quality: quality ?? (needsEffort ? 62 : 66), effort: needsEffort ? 1 : 0 })
 }
 
+/** Colour at half the resolution is still as fine as the size at which the picture shows, and is quicker to encode. */
+async function denseAvif(pixels: Pixels, high: boolean): Promise<Sharp> {
+  const quality = (isSmooth(pixels) ? 50 : 54) - (high ? 2 : 0)
+  const effort = high ? 3 : hasTransparency(pixels) ? 1 : 0
+  return (await openPixels(pixels)).avif({ quality, effort, chromaSubsampling: '4:2:0' })
+}
+
 /** Effort 3 saves a tenth of the bytes of effort 2, but takes twice as long. That is too slow for an animation. */
-function webp(image: Sharp, { quality, high, fine, animated }: EncodeOptions): Sharp {
+function webp(image: Sharp, { quality, high, fine, dense, animated }: EncodeOptions): Sharp {
   if (fine) return image.webp({ quality: 96, effort: 2, smartSubsample: true })
   if (animated) return image.webp({ quality: quality ?? 80, effort: high ? 4 : 2, smartSubsample: high })
-  return image.webp({ quality: quality ?? (high ? 82 : 83), effort: high ? 5 : 3, smartSubsample: high })
+  return image.webp({ quality: quality ?? (dense ? 70 : high ? 82 : 83), effort: high ? 5 : 3, smartSubsample: high })
 }
 
 /** The default qualities are chosen to look alike, by Butteraugli. `npm run bench -- --only formats` measures that. */
@@ -52,10 +62,12 @@ export const ENCODERS: Record<OutputFormat, Encoder> = {
     maxSide: 65_500,
     hasQuality: true,
     cost: { bytes: 7, time: 1 },
-    encode: (image, { quality, high, fine }) =>
+    encode: (image, { quality, high, fine, dense }) =>
       image
         .flatten({ background: '#fff' })
-        .jpeg(fine ? FINE_JPEG : { quality: quality ?? (high ? 82 : 80), progressive: true, mozjpeg: high }),
+        .jpeg(
+          fine ? FINE_JPEG : { quality: quality ?? (dense ? 62 : high ? 82 : 80), progressive: true, mozjpeg: high },
+        ),
   },
   png: {
     maxSide: 1_000_000,

@@ -39,6 +39,8 @@ export interface PictureFile extends TypedFile {
 /** A file of raw pixels: upright, sRGB, eight bits a channel. The number of channels follows from the file's length. */
 export interface RawFile extends Size {
   path: string
+  /** The file holds those pixels as a JPEG. Only sizes are made from such a file. */
+  isJpeg?: true
 }
 
 export const pixelCount = ({ width, height, frames }: Picture): number => width * height * frames

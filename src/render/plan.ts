@@ -3,6 +3,7 @@ import { parseGeometry, type Size, sizeFor } from '../protocol/geometry'
 import { resultSizeOf } from '../protocol/operation-options'
 import { turned } from '../protocol/regions'
 import { type AcceptedFormats, type Transform, withScaledOperations } from '../protocol/transform'
+import { DENSE_FROM } from '../protocol/widths'
 import { type Analysis, areaOf, pageOf, timeOf } from './analysis/needs'
 import { decoderFor } from './decoders'
 import { limitedEdits, limitedSize, maxScaleOf } from './detail'
@@ -28,6 +29,8 @@ export interface Plan extends Size {
   encoding: OutputFormat
   /** If this is undefined, the encoder uses its default quality. */
   quality: number | undefined
+  /** A photo gets the quality for a dense screen. */
+  dense?: true
   effort?: 'high' | 'fine'
   /** The page or frame to show, if it is not the first. */
   page?: number
@@ -60,6 +63,12 @@ function checkResult(plan: Plan, type: string, { width, height, frames }: Pictur
     (!holds(encoding, plan) && `${encoding} holds at most ${ENCODERS[encoding].maxSide} a side. Ask for another format`)
   if (fault)
     throw new AttacheError('result_too_large', `The result would be ${plan.width}x${plan.height}, and ${fault}.`)
+}
+
+/** A small picture may be no wider at a preset's wider size than at its own, and then shows pixel for pixel. */
+function isDense({ dense, quality }: Transform, area: Size, asked: Size): boolean {
+  if (quality !== undefined || typeof dense !== 'string') return quality === undefined && dense === true
+  return asked.width >= Math.floor(DENSE_FROM * sizeFor(area, parseGeometry(dense)).width)
 }
 
 /** Plans a size from the file's metadata and analysis. Throws if the source or the result is over the limits. */
@@ -109,6 +118,9 @@ export function planFor(
     animated: frames > 1 && ENCODERS[encoding].animates === true,
     encoding,
     quality: ENCODERS[encoding].hasQuality && transform.quality,
+    dense:
+      (isDense(transform, area, asked) && ENCODERS[encoding].hasQuality && frames === 1 && !decoderFor(type)?.draw) ||
+      undefined,
     effort: effort === 'eager' ? undefined : effort,
     page: page > 1 ? page : undefined,
     time: timeOf(source, transform),

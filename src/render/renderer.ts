@@ -97,6 +97,11 @@ export class Renderer {
     return result as ResultOf<T['kind']>
   }
 
+  /** Call this while a picture is still on its way, so that a renderer starts meanwhile. */
+  expectTask(): void {
+    if (!this.#closing) void this.#processes.startEarly()
+  }
+
   /** Fails the costly tasks, now and from now on, so that they do not hold up a shutdown. */
   stopCostlyTasks(): void {
     this.#closing = true

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import type { Sharp } from 'sharp'
 import { decoderFor } from './decoders'
 import type { DecodeOptions, Decoder, PagePart } from './decoders/decoder'
+import { openWithSharp } from './decoders/open'
 import { cutPart } from './edits/cut'
 import type { PictureFile, RawFile, TypedFile } from './picture'
 import { openPixels, type Pixels } from './pixels'
@@ -21,7 +22,8 @@ export function readCopy({ path, width, height }: RawFile): Pixels {
 }
 
 export async function openSource(source: PixelSource, options: DecodeOptions = {}): Promise<Sharp> {
-  return 'type' in source ? decoderOf(source).decode(source, options) : openPixels(readCopy(source))
+  if ('type' in source) return decoderOf(source).decode(source, options)
+  return source.isJpeg ? openWithSharp(source.path) : openPixels(readCopy(source))
 }
 
 export async function openPart(

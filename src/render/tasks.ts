@@ -18,6 +18,7 @@ import { withinMaxBytes } from './palette-size'
 import type { Picture, PictureFile, RawFile, TypedFile } from './picture'
 import { openPixels, type Pixels, pixelsOf, stretched } from './pixels'
 import type { Plan } from './plan'
+import { isDrawing } from './smoothness'
 import { decoderOf, openSource, type PixelSource } from './sources'
 import { writeFrame } from './video/frame'
 import type { MediaInput } from './video/input'
@@ -42,11 +43,21 @@ async function plainSize(source: PixelSource, plan: Plan, seconds: number): Prom
 
 async function encode(
   image: Sharp,
-  { encoding, quality, effort, animated, edits }: Plan,
+  { encoding, quality, dense, effort, animated, edits }: Plan,
   seconds: number,
 ): Promise<Buffer> {
-  const options = { quality, high: effort === 'high', fine: effort === 'fine', animated }
-  const encoder = await ENCODERS[encoding].encode(image.timeout({ seconds }), options)
+  const pixels = dense && (await pixelsOf(image.timeout({ seconds })))
+  const options = {
+    quality,
+    dense: pixels && !isDrawing(pixels),
+    high: effort === 'high',
+    fine: effort === 'fine',
+    animated,
+  }
+  const encoder = await ENCODERS[encoding].encode(
+    (pixels ? await openPixels(pixels) : image).timeout({ seconds }),
+    options,
+  )
   return withCredits(encoder, edits?.credits).timeout({ seconds }).toBuffer()
 }
 
@@ -101,6 +112,12 @@ const TASKS = {
   /** Writes one working copy to `copy.path`. */
   async copy({ source, copy }: { source: PictureFile; copy: RawFile }, seconds: number): Promise<void> {
     await writeFile(copy.path, (await shrunk(source, [copy], seconds)).data)
+  },
+
+  /** Writes a working copy as a JPEG, which loses little in any size that is a quarter smaller. */
+  async reduce({ source, target }: { source: RawFile; target: string }, seconds: number): Promise<void> {
+    const image = (await openSource(source)).jpeg({ quality: 90, chromaSubsampling: '4:4:4' })
+    await writeFile(target, await image.timeout({ seconds }).toBuffer())
   },
 
   /** Makes a placeholder of this size from the file's embedded thumbnail, if there is one. */

@@ -3,6 +3,7 @@ import { imageMarkup } from '../client/image-markup'
 import { geometryText } from '../client/url'
 import type { Logger } from '../defog/logger'
 import { publicError } from '../http/failures'
+import { mayHaveReducedCopy } from '../media/sizes/reduced-copy'
 import { copiesFromOriginal } from '../media/sizes/working-copies'
 import { View } from '../media/view'
 import type { ViewServer } from '../media/view-server'
@@ -46,29 +47,42 @@ function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
 }
 
 /**
- * After an upload, makes the sizes of eager presets, and the working copy if the upload did not make that itself.
+ * After an upload, makes the sizes of eager presets, the working copy if the upload did not make that itself, and the reduced copy.
  * It makes one at a time, and before each it waits a while for the renderers to be idle.
  */
 export class EagerSizes {
-  readonly #waiting: { host: Host; receipt: Receipt; trace: TraceContext; done(): void }[] = []
+  readonly #waiting: { make(): Promise<void>; trace: TraceContext; done(): void }[] = []
   readonly #closing = new AbortController()
   #working: Promise<void> | undefined
 
   constructor(private readonly needs: Needs) {}
 
   /** Queues an upload. If the queue is full, its sizes are made at their first view instead. */
-  add(host: Host, receipt: Receipt): void {
+  add(host: Host, given: Receipt): void {
+    const receipt = { ...given }
+    const { path, bytes: size = 0, geometry } = receipt
+    if (!geometry) return
     const hasEager = eagerPresetsFor(host, receipt).length > 0
-    if (
-      !(hasEager || copiesFromOriginal(receipt.content_type)) ||
-      !receipt.geometry ||
-      this.#waiting.length >= MAX_WAITING
-    )
-      return
-    const made = new Promise<void>((done) =>
-      this.#waiting.push({ host, receipt: { ...receipt }, trace: currentTrace(), done }),
-    )
-    this.needs.afterReply.add(made, { mayDelayReply: hasEager && host.storeSizes })
+    if (hasEager || copiesFromOriginal(receipt.content_type))
+      this.#enqueue(() => this.#makeAll(host, receipt), hasEager && host.storeSizes)
+    if (host.storeSizes && mayHaveReducedCopy({ path, size, isMounted: false })) this.addReducedCopy(host, path)
+  }
+
+  /** No reply waits for it. If it is not stored, the next node that misses it tries again. */
+  addReducedCopy(host: Host, path: string): void {
+    const store = (): Promise<void> =>
+      this.needs.views.storeReducedCopy(new View(host, path, undefined), this.#closing.signal)
+    const make = (): Promise<void> =>
+      this.#waitForIdle()
+        .then(store)
+        .catch((err: unknown) => this.#log({ path, err }, 'could not make a reduced copy'))
+    this.#enqueue(make, false)
+  }
+
+  #enqueue(make: () => Promise<void>, mayDelayReply: boolean): void {
+    if (this.#waiting.length >= MAX_WAITING) return
+    const made = new Promise<void>((done) => this.#waiting.push({ make, trace: currentTrace(), done }))
+    this.needs.afterReply.add(made, { mayDelayReply })
     this.#working ??= this.#work()
   }
 
@@ -86,8 +100,8 @@ export class EagerSizes {
     // This lets the upload's reply go out before the work starts.
     await sleep(PAUSE_MS, undefined, { ref: false, signal }).catch(() => {})
     for (let next = this.#waiting.shift(); next && !signal.aborted; next = this.#waiting.shift()) {
-      const { host, receipt, trace } = next
-      await withTrace(trace, () => inStep('attache.eager', undefined, () => this.#makeAll(host, receipt)))
+      const { make, trace } = next
+      await withTrace(trace, () => inStep('attache.eager', undefined, make))
       next.done()
     }
     this.#working = undefined

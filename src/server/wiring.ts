@@ -120,7 +120,8 @@ export function startParts(given: Settings, vhosts: Vhost[]): Parts {
     peers,
   })
   const stored = new StoredSizes({ lateWrites, background, settings })
-  const views = new ViewServer({
+  const views: ViewServer = new ViewServer({
+    onNoReducedCopy: (host, path) => eager.addReducedCopy(host, path),
     sizes,
     stored,
     videos: video?.views,

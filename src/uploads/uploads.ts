@@ -276,6 +276,7 @@ export class Uploads {
     finish: (incoming: Incoming, spool: Spool) => Promise<Receipt>,
   ): Promise<Receipt> {
     const { path, type, size, body } = incoming
+    this.needs.examiner.expect(type)
     const spool = await host.cache.spool(path)
     try {
       const room = spoolLimit(host, type)

@@ -10,7 +10,7 @@ import { openUploads } from '../support/open-uploads'
 import { onEach, PROFILES, serviceProxy } from '../support/service-proxy'
 import { startMinio } from '../support/services'
 import { assertError, describe } from '../support/suite'
-import { createTus, named, tusUpload } from '../support/tus'
+import { createTus, named, receiptIn, tusUpload } from '../support/tus'
 import { gate } from '../support/watched-store'
 
 const PART = 8 << 20
@@ -32,7 +32,6 @@ const BYTES = wave()
 
 const isPart = ({ method, query }) => method === 'PUT' && query.has('partNumber')
 const isComplete = ({ method, query }) => method === 'POST' && query.has('uploadId')
-const receiptIn = ({ headers }) => JSON.parse(Buffer.from(headers.get('attache-receipt'), 'base64'))
 
 async function bucket(minio, name = 'MinIO') {
   const proxy = await serviceProxy(minio, name)
@@ -92,7 +91,7 @@ describe('a large tus upload in S3', { needs: ['minio'], setUp }, (test) => {
         const [second, first] = [receiptIn(await b.send('HEAD')), receiptIn(await last)]
         assert.deepEqual([second, completing], [first, [undefined, undefined]])
         assert.deepEqual([first.bytes, first.duration_ms], [SIZE, Math.round((SIZE - 44) / 96)])
-        assert.deepEqual(sent(), [1, 2, 5])
+        assert.deepEqual(sent(), [...expected[0], 5])
         assert.equal((await place.store.head(path)).contentType, first.content_type)
         await assertStored(path)
       },

@@ -54,7 +54,7 @@ describe('the lighter format', { setUp: () => ({ server: instance({ '*': { PRESE
     const offered = (geometry, options) =>
       imageMarkup(file, geometry, { ...options }, () => '/a').sources.map(({ props }) => props.type)
     assert.deepEqual(offered('48x48#'), ['image/webp'])
-    assert.deepEqual(offered('48x48#', { sizes: '50vw' }), ['image/avif', 'image/webp'])
+    assert.deepEqual(offered('48x48#', { sizes: '50vw' }), ['image/avif', 'image/avif', 'image/webp'])
     assert.deepEqual(offered('128x128#'), ['image/avif', 'image/webp'])
   })
 

@@ -22,7 +22,7 @@ describe('on the server', {}, (test) => {
     const markup = html(AttacheImage, { file, geometry: '800', alt: '<a>', id: 'x', style: { margin: 0 } })
     assert.match(
       markup,
-      /^<picture><source type="image\/avif" .*format=avif 2560w"\/><source type="image\/webp" .*<img alt="&lt;a&gt;" width="800" height="600" loading="lazy" .* id="x".*<\/picture>$/,
+      /^<picture><source type="image\/avif" .*format=avif&amp;dense 1920w"\/><source type="image\/webp" .*<img alt="&lt;a&gt;" width="800" height="600" loading="lazy" .* id="x".*<\/picture>$/,
     )
     assert.doesNotMatch(html(AttacheImage, { file, priority: true }), /lazy/)
   })
@@ -81,7 +81,7 @@ describe('bundled for a browser', { setUp: () => ({ app: installPacked() }) }, (
   })
 
   for (const [name, entry, kilobytes] of [
-    ['AttacheImage', 'react', 6],
+    ['AttacheImage', 'react', 6.25],
     ['upload', 'browser', 5],
   ]) {
     test.slow(`${name} is under ${kilobytes} KB, minified and gzipped`, async ({ app }) => {

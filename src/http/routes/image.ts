@@ -65,7 +65,8 @@ export function image(call: Call, needs: ViewNeeds): Reply | Promise<Reply> {
   const geometry = isRestricted(rules)
     ? allowedSize(host, width)
     : `${widthsUpTo(width, [...NEXT_WIDTHS, ...WIDTHS]).pop()}>`
-  const asked = new Map<string, string>()
+  // A preset stands in for any width here, so its own width says nothing of how large the picture shows.
+  const asked = new Map([['dense', '0']])
   if (!presetIn(host, geometry)?.transform.format) asked.set('format', 'auto')
   if (mayChoose && quality && quality !== NEXT_QUALITY) asked.set('quality', quality)
   return viewOf({ ...call, query: asked }, needs, { path, geometry }, rules)

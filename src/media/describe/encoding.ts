@@ -95,6 +95,6 @@ export async function encodingOf(
   const staysInStore = isLarge || (!mayDownload && !file.peek())
   if (staysInStore && !isLarge && !isShort) return byStart()
   const find = async ({ source }: Production): Promise<Encoding> =>
-    staysInStore ? byStart() : encodingIn(type, createReadStream(await source()), true)
+    staysInStore ? byStart() : encodingIn(type, createReadStream(await source(), { end: file.size - 1 }), true)
   return (await deriveNote(file, NOTE, find, signal)) as Encoding
 }

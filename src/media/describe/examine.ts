@@ -42,6 +42,11 @@ export function roomFor(type: string, cache: { maxBytes: number }): number {
 export class Examiner {
   constructor(private readonly needs: Needs) {}
 
+  /** Call this as an upload's body begins to arrive. */
+  expect(type: string): void {
+    if (decoderFor(type)) this.needs.renderer.expectTask()
+  }
+
   /**
    * A damaged or too costly picture does not fail the upload. `elsewhere` reads a file that is too large for the spool.
    * `signal` aborts when the uploader disconnects. Without `mustDecode`, a picture that has an embedded thumbnail is decoded

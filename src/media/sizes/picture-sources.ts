@@ -5,11 +5,13 @@ import type { Size } from '../../protocol/geometry'
 import { conversionOf, decoderFor } from '../../render/decoders'
 import { Undecodable } from '../../render/failures'
 import type { Picture, PictureFile, RawFile } from '../../render/picture'
+import type { Plan } from '../../render/plan'
 import type { Renderer } from '../../render/renderer'
 import { rangesOf } from '../describe/metadata'
 import { taskOptions } from '../render-queue'
 import type { Videos } from '../video/videos'
 import { conversionName, conversionTask, convertedFile, sideFor } from './conversions'
+import { isReducedEnough, REDUCED_COPY, reducedSizeOf } from './reduced-copy'
 import type { TooCostly } from './too-costly'
 import { copiesFromOriginal, copyName, copySizesOf, isEnough } from './working-copies'
 
@@ -47,7 +49,7 @@ export class PictureSources {
     needed: Size,
     signal: AbortSignal,
     use: (source: RawFile) => Promise<T>,
-    { expectsMore = false } = {},
+    { expectsMore = false, isNeeded = false } = {},
   ): Promise<T> | undefined {
     if (!this.needs.settings.workingCopies || page !== 1) return undefined
     const sizes = copySizesOf(type, picture)
@@ -59,7 +61,7 @@ export class PictureSources {
     const [largest] = sizes
     if (!largest || !isEnough(largest, needed)) return undefined
     const isWorthIt = (): boolean =>
-      file.isMounted && !conversionOf(type, picture) && (expectsMore || this.#isBack(file))
+      !conversionOf(type, picture) && (isNeeded || (file.isMounted && (expectsMore || this.#isBack(file))))
     if (!copiesFromOriginal(type) && !isWorthIt()) return undefined
     const write = async ({ source, path, signal }: Production): Promise<undefined> => {
       const original = { path: await source(), type, picture }
@@ -67,6 +69,17 @@ export class PictureSources {
       await this.needs.renderer.run(task, taskOptions(file, { signal }))
     }
     return this.#withDerived(file, copyName(largest), signal, write, (path) => use({ ...largest, path }))
+  }
+
+  /** Runs `use` on the reduced copy, if this node has fetched one and it is enough for the plan. */
+  withReducedCopy<T>(
+    { file, type, picture }: Page,
+    plan: Plan,
+    use: (source: RawFile) => Promise<T>,
+  ): Promise<T> | undefined {
+    const size = reducedSizeOf(type, picture)
+    const cached = size && isReducedEnough(size, plan) && !file.peek(copyName(size)) && file.peek(REDUCED_COPY)
+    return cached ? cached.withPath((path) => use({ ...size, path, isJpeg: true })) : undefined
   }
 
   /**

@@ -10,7 +10,7 @@ import { type Analysis, nextNeed, timeOf } from '../../render/analysis/needs'
 import { isImage } from '../../render/decoders'
 import type { OverlayFiles } from '../../render/edits/apply'
 import type { WatermarkImage } from '../../render/edits/watermark'
-import type { Picture } from '../../render/picture'
+import type { Picture, RawFile } from '../../render/picture'
 import { checkSource, type Plan, planFor, type SizeRequest, sizeNeededFor } from '../../render/plan'
 import type { Renderer } from '../../render/renderer'
 import type { PixelSource } from '../../render/sources'
@@ -22,6 +22,7 @@ import { NoPoster, type Videos } from '../video/videos'
 import { analyze, nameOfAnalysis, peekAnalysis } from './analysis'
 import { idsOf, withFontFiles } from './fonts'
 import { type Page, PictureSources } from './picture-sources'
+import { REDUCED_COPY, reducedSizeOf } from './reduced-copy'
 import { TooCostly } from './too-costly'
 import { badWatermark } from './watermarks'
 
@@ -107,6 +108,7 @@ export class Sizes {
 
   /** Opens a size, and makes it first if it is not cached. The caller releases the result. */
   async open(file: FileVersion, request: HostSizeRequest, signal: AbortSignal | undefined): Promise<TypedCachedFile> {
+    if (request.transform.geometry !== INFO) this.needs.renderer.expectTask()
     const metadata = await this.#metadataOf(file, signal)
     // A source's folder may hold anything, and it is no business of a visitor's that a file exists.
     if (file.isMounted && !isImage(metadata.type)) throw notFound()
@@ -129,6 +131,23 @@ export class Sizes {
     if (!picture) return
     checkSource(type, picture, this.needs.settings.limits)
     await this.#sources.withCopy({ file, type, picture, page: 1 }, { width: 1, height: 1 }, signal, async () => {})
+  }
+
+  /** Makes the reduced copy, if the file gets one. The caller releases the result. */
+  async openReducedCopy(file: FileVersion, signal: AbortSignal): Promise<CachedFile | undefined> {
+    const { type, picture } = await this.#metadataOf(file, signal)
+    const size = picture && this.needs.settings.workingCopies && reducedSizeOf(type, picture)
+    if (!size) return undefined
+    checkSource(type, picture, this.needs.settings.limits)
+    const reduce = (source: RawFile): Promise<CachedFile> =>
+      this.#derive({ file }, REDUCED_COPY, signal, async (production) => {
+        await this.needs.renderer.run(
+          { kind: 'reduce', source, target: production.path },
+          taskOptions(file, production),
+        )
+        return {}
+      })
+    return this.#sources.withCopy({ file, type, picture, page: 1 }, size, signal, reduce, { isNeeded: true })
   }
 
   async #open(
@@ -202,6 +221,7 @@ export class Sizes {
       return {}
     }
     return (
+      this.#sources.withReducedCopy(page, plan, resize) ??
       this.#sources.withCopy(page, sizeNeededFor(plan), production.signal, resize) ??
       this.#sources.withOriginal(page, production, resize, plan.edits ? undefined : plan)
     )

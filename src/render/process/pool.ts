@@ -17,6 +17,8 @@ export class ProcessPool {
   readonly #idle = new Map<RendererProcess, NodeJS.Timeout>()
   /** `unavailable` means that no process can be started here. Tasks then run in the host's own process. */
   #state: 'untried' | 'working' | 'unavailable' = 'untried'
+  /** A process that is starting for a task that has not come yet. */
+  #early: Promise<RendererProcess | undefined> | undefined
 
   constructor(
     /** The usual number of processes. Above this number, only one process is kept idle. */
@@ -28,6 +30,9 @@ export class ProcessPool {
 
   /** A process that is ready for a task, or undefined if none can be started here. */
   async take(): Promise<RendererProcess | undefined> {
+    const early = this.#early
+    this.#early = undefined
+    if (early) return early
     const idle = [...this.#idle.keys()].pop()
     if (idle) return this.#wake(idle)
     if (this.#state === 'unavailable') return undefined
@@ -48,6 +53,18 @@ export class ProcessPool {
       this.#state = 'unavailable'
       return undefined
     }
+  }
+
+  /** Starts a process if there is none, so that the next task need not wait for a whole start. */
+  async startEarly(): Promise<void> {
+    if (this.#all.size > 0 || this.#early) return
+    const early = this.take()
+    this.#early = early
+    // If the start fails, the next task tries again, and reports its own failure.
+    const started = await early.catch(() => undefined)
+    if (this.#early !== early) return
+    this.#early = undefined
+    if (started) this.giveBack(started)
   }
 
   giveBack(renderer: RendererProcess): void {

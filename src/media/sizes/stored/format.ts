@@ -3,6 +3,8 @@ import { hash } from 'node:crypto'
 import type { FileVersion } from '../../../defog/file-cache'
 import { variantOf } from '../../../protocol/transform'
 import type { PixelLimits } from '../../../render/plan'
+import { METADATA_NOTE } from '../../describe/metadata'
+import { REDUCED_COPY } from '../reduced-copy'
 import { type HostSizeRequest, sizeRevisionOf } from '../sizes'
 
 /** A size with more bytes than this is served, but not written to the store. */
@@ -15,6 +17,8 @@ const STAMP_LABEL = 'info-1 facts-6'
 export interface StoredSize {
   stamp: string
   type: string
+  /** Only in a reduced copy: the original's metadata, as the cache notes it. */
+  metadata?: string | undefined
   bytes: Buffer
 }
 
@@ -37,6 +41,12 @@ export function stampOf(file: FileVersion, name: string, { mark, fonts = [] }: H
   return digestOf([file.path, file.version, name, mark?.version, revision, ...fonts.map(({ version }) => version)])
 }
 
+/** The name of the reduced copy among an original's sizes. */
+export const REDUCED_NAME = 'reduced'
+
+export const reducedStampOf = (file: FileVersion): string =>
+  digestOf([file.path, file.version, REDUCED_COPY, METADATA_NOTE])
+
 export function encode({ bytes, ...header }: StoredSize): Buffer {
   return Buffer.concat([Buffer.from(`${JSON.stringify({ v: 1, ...header, sha256: hash('sha256', bytes) })}\n`), bytes])
 }
@@ -45,10 +55,10 @@ export function encode({ bytes, ...header }: StoredSize): Buffer {
 export function decode(object: Buffer): StoredSize | undefined {
   const end = object.subarray(0, MAX_HEADER_BYTES).indexOf('\n')
   try {
-    const { v, stamp, type, sha256 } = JSON.parse(object.toString('utf8', 0, end))
+    const { v, stamp, type, metadata, sha256 } = JSON.parse(object.toString('utf8', 0, end))
     const bytes = object.subarray(end + 1)
     const isValid = v === 1 && /^(?:image\/[a-z]+|application\/json)$/.test(type) && sha256 === hash('sha256', bytes)
-    return isValid ? { stamp, type, bytes } : undefined
+    return isValid ? { stamp, type, ...(metadata && { metadata }), bytes } : undefined
   } catch {
     return undefined
   }

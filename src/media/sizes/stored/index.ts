@@ -1,13 +1,14 @@
 import type { Settings } from '../../../config/options'
-import type { FileVersion } from '../../../defog/file-cache'
+import type { CachedFile, FileVersion } from '../../../defog/file-cache'
 import type { LateWrites } from '../../../lifecycle/late-writes'
 import { sourceAt } from '../../../protocol/sources'
 import type { Host } from '../../../storage/host'
 import { SOURCE_PREFIX } from '../../../storage/size-folders'
 import type { Background } from '../../../util/background'
 import type { TypedCachedFile } from '../../content'
+import { METADATA_NOTE } from '../../describe/metadata'
 import type { HostSizeRequest } from '../sizes'
-import { encode, MAX_SIZE_BYTES, nameOf, stampOf } from './format'
+import { encode, MAX_SIZE_BYTES, nameOf, REDUCED_NAME, reducedStampOf, stampOf } from './format'
 import { Lookup, peekCopy } from './lookup'
 import { SizeReader } from './reader'
 import { SizeWriter } from './writer'
@@ -45,6 +46,14 @@ export class StoredSizes {
     const name = this.#nameOf(host, file.path, request)
     const object = encode({ stamp: stampOf(file, name, request), type, bytes: cached.read() })
     this.#writer.add(host, file.path, { name, object, replaces })
+  }
+
+  /** Stores a reduced copy, together with the metadata that a size's plan needs. */
+  keepReducedCopy(host: Host, file: FileVersion, copy: CachedFile): void {
+    const metadata = file.peek(METADATA_NOTE)?.note
+    if (!metadata || copy.size > file.size / 2) return
+    const object = encode({ stamp: reducedStampOf(file), type: 'image/jpeg', metadata, bytes: copy.read() })
+    this.#writer.add(host, file.path, { name: REDUCED_NAME, object, replaces: true })
   }
 
   #nameOf(host: Host, path: string, request: HostSizeRequest): string {

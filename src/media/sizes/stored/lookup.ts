@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { DeleteWatch, FileVersion } from '../../../defog/file-cache'
+import type { Product } from '../../../defog/derive'
+import type { CachedFile, DeleteWatch, FileVersion } from '../../../defog/file-cache'
 import type { Host } from '../../../storage/host'
 import type { TypedCachedFile } from '../../content'
+import { METADATA_NOTE } from '../../describe/metadata'
+import { mayHaveReducedCopy, mayUseReducedCopy, REDUCED_COPY } from '../reduced-copy'
 import type { HostSizeRequest } from '../sizes'
-import { stampOf } from './format'
+import { REDUCED_NAME, reducedStampOf, stampOf } from './format'
 import type { ReadResult, SizeReader } from './reader'
 
 /** If the original is cached here, the node waits only this long for a stored size, and then makes the size itself. */
@@ -50,7 +53,7 @@ export class Lookup {
   /** Copies the stored size to the cache and opens it, if its stamp matches. The caller releases the result. */
   async open(file: FileVersion, request: HostSizeRequest, signal?: AbortSignal): Promise<TypedCachedFile | undefined> {
     if (file.peek()) this.#answer = Promise.race([this.ask(), sleep(MAX_WAIT_MS, undefined, { ref: false })])
-    const [found, watch] = [await this.ask(), await this.#watch]
+    const found = await this.ask()
     if (!found) return undefined
     this.foundOutdated = found === 'unusable' || found.stamp !== stampOf(file, this.name, request)
     if (found === 'unusable' || this.foundOutdated) return undefined
@@ -58,17 +61,40 @@ export class Lookup {
     const { stamp, bytes, type } = found
     for (const each of [request.mark ?? [], request.fonts ?? []].flat())
       (await each.derive(SEEN_NOTE, async () => ({ bytes: new Uint8Array() }), signal)).release()
-    const copy = async (): Promise<{ bytes: Buffer; note: string }> => {
-      // After this check, the cache itself discards the copy if the original is deleted.
-      if (!watch?.isQuiet()) throw new DeletedMeanwhile()
-      return { bytes, note: type }
-    }
     try {
-      return { cached: await file.derive(cachedName(stamp), copy, signal), type }
+      return { cached: await this.#copyIn(file, cachedName(stamp), { bytes, note: type }, signal), type }
     } catch (error) {
       if (error instanceof DeletedMeanwhile) return undefined
       throw error
     }
+  }
+
+  /**
+   * Fetches the reduced copy into the cache, if that spares this request the original. Gives false if the store should have
+   * a copy, and has none.
+   */
+  async fetchReducedCopy(file: FileVersion, { transform }: HostSizeRequest, signal?: AbortSignal): Promise<boolean> {
+    const hasPixels = file.peek() || (file.peek(REDUCED_COPY) && file.peek(METADATA_NOTE))
+    const watch = !hasPixels && mayHaveReducedCopy(file) && mayUseReducedCopy(transform) && (await this.#watch)
+    if (!watch) return true
+    const found = await this.reader.read(this.host, this.path, REDUCED_NAME, watch)
+    if (!found || found === 'unusable' || found.stamp !== reducedStampOf(file) || !found.metadata) return false
+    try {
+      ;(await this.#copyIn(file, REDUCED_COPY, { bytes: found.bytes }, signal)).release()
+      ;(await this.#copyIn(file, METADATA_NOTE, { bytes: new Uint8Array(), note: found.metadata }, signal)).release()
+    } catch (error) {
+      if (!(error instanceof DeletedMeanwhile)) throw error
+    }
+    return true
+  }
+
+  #copyIn(file: FileVersion, name: string, product: Product, signal: AbortSignal | undefined): Promise<CachedFile> {
+    const copy = async (): Promise<Product> => {
+      // After this check, the cache itself discards the copy if the original is deleted.
+      if (!(await this.#watch)?.isQuiet()) throw new DeletedMeanwhile()
+      return product
+    }
+    return file.derive(name, copy, signal)
   }
 
   end(): void {

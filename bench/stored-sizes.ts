@@ -25,9 +25,10 @@ export async function storedSizes(photos) {
     await place.put(path, photos[at % photos.length].bytes)
     assert.equal(await api(maker.url).status(path, GEOMETRY), 200)
   }
-  await eventually(async () => assert.equal((await place.keys('.attache/sizes/')).length, paths.length))
+  const sizeKeys = async () => (await place.keys('.attache/sizes/')).filter((key) => !key.endsWith('/reduced'))
+  await eventually(async () => assert.equal((await sizeKeys()).length, paths.length))
   await maker.stop()
-  const storedKeys = await place.keys('.attache/sizes/')
+  const storedKeys = await sizeKeys()
 
   async function view({ url }, path) {
     const { body, ms } = await get(url + viewPath(path, GEOMETRY))

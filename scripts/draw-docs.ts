@@ -91,7 +91,7 @@ await row(
   [1, 2, 3].map((page) => figure(frames, 'x80', { page })),
 )
 
-// The presets of docs/presets.md, on a second server that has the same files.
+// The presets of docs/guides/presets.md, on a second server that has the same files.
 const PRESETS = {
   avatar: { geometry: '128x128#', gravity: 'face', zoom: 0.7 },
   tile: { geometry: '320x320', trim: true, pad: true, background: 'f4f4f5' },

@@ -13,7 +13,7 @@ export const RENDERER = 'renderer.cjs'
 
 /** The advice that errors give when an asset or sharp cannot be loaded. */
 export const BUNDLER_HINT =
-  'If the app is bundled, mark attache-kit as external and install it where the bundle runs (see "Bundlers" in docs/frameworks.md).'
+  'If the app is bundled, mark attache-kit as external and install it where the bundle runs (see "Bundlers" in docs/guides/deploying.md).'
 
 /** `createRequire` is called indirectly, so that bundlers do not mistake the call for an import. */
 const requireFrom = (place: string): NodeJS.Require => Reflect.get(Module, 'createRequire')(place)

@@ -23,9 +23,14 @@ const EXTRAS =
     ' ',
   )
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
-const PAGES = ['README.md', 'CHANGELOG.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
-  (page) => page.endsWith('.md'),
-)
+const MANUAL = readdirSync(join(ROOT, 'docs'), { recursive: true })
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`)
+const FOR_CONTRIBUTORS = [
+  'CONTRIBUTING.md',
+  ...['src', 'bench', 'examples', 'test/faults'].map((folder) => `${folder}/README.md`),
+]
+const PAGES = ['README.md', 'CHANGELOG.md', 'SECURITY.md', 'llms.txt', ...MANUAL, ...FOR_CONTRIBUTORS]
 const BLOCKS = PAGES.flatMap((page) => [...read(page).matchAll(FENCE)].map(([, lang, code]) => ({ page, lang, code })))
 const unclaimed = new Set(BLOCKS.filter(({ lang }) => /^(?:[cm]?[jt]sx?|javascript|typescript)$/.test(lang)))
 
@@ -38,20 +43,20 @@ function claim(name, text) {
   return found[0].code
 }
 
-const INSTANCE = claim('frameworks', '// attache.js')
-const PRESETS = claim('presets', '// presets.js')
-// test/examples/readme.test.ts runs this one.
-claim('README', '// server.mjs')
+const INSTANCE = claim('start/other-frameworks', '// attache.js')
+const PRESETS = claim('guides/presets', '// presets.js')
+// test/examples/express-page.test.ts runs this one.
+claim('start/express', '// server.mjs')
 // test/browser/uppy.test.ts runs this one.
-claim('uppy', 'new Uppy(')
+claim('guides/uppy', 'new Uppy(')
 // test/frameworks builds the apps of these pages.
 for (const block of unclaimed) if (/\/(?:sveltekit|nuxt|astro|nestjs)\.md$/.test(block.page)) unclaimed.delete(block)
 // test/serverless builds and runs these.
-for (const file of ['attache.js', 'app/page.js']) claim('serverless', `// ${file}`)
+for (const file of ['attache.js', 'app/page.js']) claim('guides/serverless', `// ${file}`)
 // test/adapters/next-guide.test.ts builds and runs these.
-for (const file of ['attache.js', 'db.js', 'app/page.js', 'pages/api']) claim('nextjs', `// ${file}`)
+for (const file of ['attache.js', 'db.js', 'app/page.js', 'pages/api']) claim('start/nextjs', `// ${file}`)
 // test/sources/next.test.ts builds and runs these.
-for (const file of ['next.config.mjs', 'attache.js', 'app/about/page.js']) claim('sources', `// ${file}`)
+for (const file of ['next.config.mjs', 'attache.js', 'app/about/page.js']) claim('guides/sources', `// ${file}`)
 let installed
 
 /** A fresh folder with these files, below the one install. */
@@ -116,10 +121,10 @@ createServer(async (req, res) => {
   res.writeHead(response.status, Object.fromEntries(response.headers)).end(Buffer.from(await response.arrayBuffer()))
 }).listen(process.env.PORT, process.env.HOST)`
 
-const NODE = claim('frameworks', 'createServer(')
+const NODE = claim('start/other-frameworks', 'createServer(')
 
 describe('docs: video', { needs: ['ffmpeg'] }, (test) => {
-  const code = claim('video', 'attache.status')
+  const code = claim('guides/video', 'attache.status')
   test('video.md prints what it says', async () => {
     const hevc = await film('a.mov', { args: '-pix_fmt yuv420p -c:v libx265 -x265-params log-level=none' })
     assert.equal(await outputOf(project({ 'main.js': code, 'tour.mov': hevc })), promised(code))
@@ -127,7 +132,30 @@ describe('docs: video', { needs: ['ffmpeg'] }, (test) => {
 })
 
 describe('docs: scripts', {}, (test) => {
-  const describing = claim('sources', 'attache.describe')
+  const firstScreen = claim('README', 'defineFields(')
+  test("the README's field, input, save and picture work together", async () => {
+    const app = project({
+      'album.jsx': firstScreen,
+      'me.jpg': await photo(),
+      'attache.js': 'export let attache; export const use = (given) => (attache = given)',
+      'main.js': `import { readFileSync } from 'node:fs'
+        import { createTestAttache } from 'attache-kit/testing'
+        import { renderToStaticMarkup as render } from 'react-dom/server'
+        import { fields, Input, presets, save, Tile } from './album.js'
+        import { use } from './attache.js'
+        const attache = use(createTestAttache({ FIELDS: fields, PRESETS: presets }, { basePath: '/files' }))
+        const album = { id: 1, photos: [], update: (files) => Object.assign(album, files) }
+        await save({ photos: [await attache.upload(readFileSync('me.jpg'), { field: 'photos', subject: 'ann' })] }, { id: 'ann' }, album)
+        const [, src] = / src="([^"]+)"/.exec(render(Tile({ photo: album.photos[0] })))
+        const { status } = await attache(new Request('http://localhost' + src.replaceAll('&amp;', '&')))
+        console.log(status, render(Input({ album })).includes(album.photos[0].path))
+        await attache.close()`,
+    })
+    await build({ absWorkingDir: app.cwd, entryPoints: ['album.jsx'], outfile: 'album.js', jsx: 'automatic' })
+    assert.equal(await outputOf(app), '200 true')
+  })
+
+  const describing = claim('guides/sources', 'attache.describe')
   test('sources.md describes a picture in a folder', async () => {
     assert.equal(
       await outputOf(project({ 'main.js': describing, 'public/team.jpg': await photo() })),
@@ -136,19 +164,19 @@ describe('docs: scripts', {}, (test) => {
   })
 
   for (const [page, text] of [
-    ['defog', 'names.txt'],
-    ['defog', 'talk.txt'],
-    ['defog', 'draft.txt'],
-    ['api', 'attache.stats()'],
-    ['api', 'onUpload'],
-    ['api', 'attacheUrl('],
-    ['browser', 'GEOMETRY_WHITELIST'],
-    ['browser', 'attacheInputHtml('],
-    ['images', 'attacheUrl('],
-    ['records', 'defineFields('],
-    ['owners', 'QUOTA'],
-    ['receipts', 'attache.sweep'],
-    ['receipts', 'cv.txt'],
+    ['guides/defog', 'names.txt'],
+    ['guides/defog', 'talk.txt'],
+    ['guides/defog', 'draft.txt'],
+    ['reference/api', 'attache.stats()'],
+    ['reference/api', 'onUpload'],
+    ['reference/api', 'attacheUrl('],
+    ['reference/api', 'GEOMETRY_WHITELIST'],
+    ['reference/api', 'attacheInputHtml('],
+    ['guides/showing-pictures', 'attacheUrl('],
+    ['guides/saving', 'defineFields('],
+    ['guides/quotas', 'QUOTA'],
+    ['guides/without-fields', 'attache.sweep'],
+    ['guides/who-can-see', 'cv.txt'],
   ]) {
     const code = claim(page, text)
     test(`${page}.md prints what it says: ${text}`, async () => {
@@ -157,8 +185,8 @@ describe('docs: scripts', {}, (test) => {
   }
 
   for (const [page, text] of [
-    ['http-api', 'randomUUID'],
-    ['api', 'createClient()'],
+    ['reference/http-api', 'randomUUID'],
+    ['reference/api', 'createClient()'],
   ]) {
     const code = claim(page, text)
     test(`${page}.md talks to a server: ${text}`, async () => {
@@ -169,7 +197,7 @@ describe('docs: scripts', {}, (test) => {
     })
   }
 
-  const transaction = claim('records', 'db.transaction(')
+  const transaction = claim('guides/saving', 'db.transaction(')
   test("records.md's commit notices a save that came between, and its loop merges both", async () => {
     const files = {
       'listings.js': transaction,
@@ -199,7 +227,7 @@ describe('docs: scripts', {}, (test) => {
     assert.equal(await outputOf(project(files)), 'between,first 2 2')
   })
 
-  const captions = claim('presets', 'captions:')
+  const captions = claim('guides/presets', 'captions:')
   test('presets.md draws a card with a font and a logo from a folder', async () => {
     const font = readFileSync(join(ROOT, 'node_modules/dejavu-fonts-ttf/ttf/DejaVuSerif.ttf'))
     const files = {
@@ -211,7 +239,7 @@ describe('docs: scripts', {}, (test) => {
     assert.equal(await outputOf(project(files)), promised(captions))
   })
 
-  const onlyPresets = claim('presets', 'ONLY_PRESETS')
+  const onlyPresets = claim('guides/presets', 'ONLY_PRESETS')
   test('presets.md serves its presets, and nothing else unsigned', async () => {
     const logo = await sharp(await photo(40, 20))
       .png()
@@ -220,7 +248,7 @@ describe('docs: scripts', {}, (test) => {
     assert.equal(await outputOf(app), promised(onlyPresets))
   })
 
-  const signature = claim('http-api', 'attache-view-v2')
+  const signature = claim('reference/http-api', 'attache-view-v2')
   test("a server admits http-api.md's signature of operations", async () => {
     const main = `${signature}
       import { createAttache } from 'attache-kit'
@@ -233,8 +261,8 @@ describe('docs: scripts', {}, (test) => {
   })
 
   for (const [page, text] of [
-    ['defog', 'storeContract'],
-    ['testing', 'createTestAttache'],
+    ['guides/defog', 'storeContract'],
+    ['guides/testing', 'createTestAttache'],
   ]) {
     const code = claim(page, text)
     test(`${page}.md passes under node:test`, async () => {
@@ -243,7 +271,7 @@ describe('docs: scripts', {}, (test) => {
     })
   }
 
-  const typed = claim('frameworks', 'createAttache<')
+  const typed = claim('reference/api', 'createAttache<')
   test('a typed native admits its user, and nobody else', async () => {
     const main = `import { attache } from './typed.js'
       const put = (req) => attache(new Request('http://localhost/upload', { method: 'PUT', body: 'hello' }), req)
@@ -256,28 +284,28 @@ describe('docs: scripts', {}, (test) => {
 })
 
 describe('docs: servers', {}, (test) => {
-  const express = claim('frameworks', 'toExpress(')
+  const express = claim('start/other-frameworks', 'toExpress(')
   const servers = {
     Node: [NODE],
     'Express 5': [express],
     'Express 4': [express.replace("from 'express'", "from 'express4'")],
-    Koa: [claim('frameworks', 'toKoa(')],
+    Koa: [claim('start/other-frameworks', 'toKoa(')],
     Hono: [
       overHttp("import app from './app.js'\nconst handle = app.fetch"),
-      { 'app.js': claim('frameworks', 'Hono(') },
+      { 'app.js': claim('start/other-frameworks', 'Hono(') },
     ],
     'Next.js': [
       overHttp(`import * as route from './app/files/[...path]/route.js'
         const handle = (request) =>
           route[request.method](request, { params: Promise.resolve({ path: new URL(request.url).pathname.split('/').slice(2) }) })`),
-      { 'app/files/[...path]/route.js': claim('nextjs', 'toNext(') },
+      { 'app/files/[...path]/route.js': claim('start/nextjs', 'toNext(') },
     ],
   }
   for (const [name, [code, files]] of Object.entries(servers)) {
     test(`${name} takes a photo and serves a size`, async () => void (await assertServes(await start(code, files))))
   }
 
-  const fastify = claim('frameworks', 'Fastify(')
+  const fastify = claim('start/other-frameworks', 'Fastify(')
   test('Fastify does, and still parses for its own routes', async () => {
     const server = await start(fastify)
     await assertServes(server)
@@ -285,7 +313,7 @@ describe('docs: servers', {}, (test) => {
     assert.deepEqual(await (await fetch(`${server.origin}/echo`, json)).json(), { a: 1 })
   })
 
-  const multer = claim('migrating', 'multer(')
+  const multer = claim('guides/migrating', 'multer(')
   test("multer's storage engine takes a form", async () => {
     const { origin } = await start(multer)
     const body = new FormData()
@@ -296,7 +324,7 @@ describe('docs: servers', {}, (test) => {
 })
 
 describe('docs: Bun', { needs: ['bun'] }, (test) => {
-  const code = claim('frameworks', 'Bun.serve')
+  const code = claim('start/other-frameworks', 'Bun.serve')
   test('takes a photo and serves a size', async () => void (await assertServes(await start(code, {}, which('bun')))))
 })
 
@@ -356,7 +384,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     ['upload gives a receipt', 'receipt = await upload('],
     ['messageFor gives words for a visitor', 'messageFor('],
   ]) {
-    const code = claim('browser', text)
+    const code = claim('guides/upload-input', text)
     test(title, async ({ newPage }) => {
       const page = await open(newPage, code, {})
       await eventually(() => assert.equal(page.logged.join('\n'), promised(code)))
@@ -372,7 +400,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
       export const attache = createAttache({ '*': { SECRET_KEY: process.env.SECRET_KEY, FIELDS: fields } }, options)`,
   }
 
-  const fieldInput = claim('browser', '<AttacheInput field')
+  const fieldInput = claim('guides/upload-input', '<AttacheInput field')
   test("AttacheInput posts a field's file", async ({ newPage }) => {
     const page = await open(newPage, fieldInput, { propsFor: () => ({ listing: { photos: [] } }), files: withFields })
     await page.waitForSelector('.attache[data-ready]')
@@ -380,7 +408,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     await assertPosts(page, ['new.jpg'])
   })
 
-  const fieldScript = claim('browser', '[data-attache]')
+  const fieldScript = claim('guides/upload-input', '[data-attache]')
   test("a plain form posts a field's file", async ({ newPage }) => {
     const html = `<form>${attacheInputHtml({ field: { name: 'photos', maxFiles: 3 }, url: '/files' })}</form>`
     const page = await open(newPage, fieldScript, { html, files: withFields })
@@ -389,7 +417,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     await assertPosts(page, ['new.jpg'])
   })
 
-  const enhance = claim('browser', 'enhanceFileInput(')
+  const enhance = claim('guides/upload-input', 'enhanceFileInput(')
   test('enhanceFileInput posts a receipt', async ({ newPage }) => {
     const page = await open(newPage, enhance, { html: '<form><input type="file" name="photos" multiple></form>' })
     await page.getByText('Add photos').waitFor()
@@ -397,14 +425,14 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     await assertPosts(page, ['new.jpg'])
   })
 
-  const image = claim('browser', '<AttacheImage')
+  const image = claim('guides/showing-pictures', '<AttacheImage')
   test('AttacheImage and AttacheEmbed show their files', async ({ newPage }) => {
     const page = await open(newPage, image, { propsFor: (photo) => ({ photo, attachment: 'a/notes.zip' }) })
     assert.match(await imageLoads(page), /%23\/a\.jpg\?format=avif$/)
     assert.equal(await page.getAttribute('a', 'href'), '/files/view/a/original/notes.zip?download')
   })
 
-  const avatar = claim('presets', '<AttacheImage')
+  const avatar = claim('guides/presets', '<AttacheImage')
   test('AttacheImage shows a preset', async ({ newPage }) => {
     const instance = `import { createAttache } from 'attache-kit'
       import { presets } from './presets.js'
@@ -413,7 +441,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     assert.match(await imageLoads(page), /\/avatar\/a\.jpg\?format=avif&v=\w+$/)
   })
 
-  const input = claim('browser', '<AttacheInput name')
+  const input = claim('guides/upload-input', '<AttacheInput name')
   test('AttacheInput posts saved and new files', async ({ newPage }) => {
     const page = await open(newPage, input, { propsFor: (photo) => ({ saved: [photo] }) })
     await page.waitForSelector('.attache[data-ready]')
@@ -421,7 +449,7 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     await assertPosts(page, ['a.jpg', 'new.jpg'])
   })
 
-  const controlled = claim('browser', '<Controller')
+  const controlled = claim('guides/upload-input', '<Controller')
   test("AttacheInput follows react-hook-form's value", async ({ newPage }) => {
     const page = await open(newPage, controlled, { propsFor: (photo) => ({ saved: [photo] }) })
     await page.waitForSelector('.attache[data-ready]')
@@ -429,14 +457,14 @@ describe('docs: in Chromium', { needs: ['chromium'], setUp: startBrowser }, (tes
     await assertPosts(page, ['a.jpg', 'new.jpg'])
   })
 
-  const hook = claim('browser', 'useAttacheUpload(')
+  const hook = claim('guides/upload-input', 'useAttacheUpload(')
   test('useAttacheUpload lists an upload', async ({ newPage }) => {
     const page = await open(newPage, hook, { propsFor: () => ({}) })
     await pick(page)
     await eventually(async () => assert.equal(await page.textContent('p'), 'new.jpg: done'))
   })
 
-  const loader = claim('browser', 'attacheLoader(')
+  const loader = claim('guides/showing-pictures', 'attacheLoader(')
   test('next/image loads through attacheLoader', async ({ newPage }) => {
     const page = await open(newPage, loader, { propsFor: (photo) => ({ photo }) })
     assert.match(await imageLoads(page), /\/files\/view\/.+\/\d+%3E\/a\.jpg$/)
@@ -452,7 +480,7 @@ const slugOf = (heading) =>
 const anchorsOf = (page) => [...proseOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) => slugOf(heading))
 
 describe('docs: pages', {}, (test) => {
-  const blocksOf = (lang) => BLOCKS.filter((block) => block.page === 'docs/buckets.md' && block.lang === lang)
+  const blocksOf = (lang) => BLOCKS.filter((block) => block.page === 'docs/guides/buckets.md' && block.lang === lang)
 
   test('every example is run by a test', () => {
     assert.deepEqual([...unclaimed], [])
@@ -473,8 +501,24 @@ describe('docs: pages', {}, (test) => {
     ])
     assert.deepEqual(
       blocksOf('json').flatMap(({ code }) => Object.keys(JSON.parse(code))),
-      ['CORSRules', 'Version', 'Statement', 'Rules'],
+      ['Version', 'Statement', 'CORSRules', 'Rules'],
     )
+  })
+
+  test('llms.txt lists every page', () => {
+    assert.deepEqual(
+      MANUAL.filter((page) => !read('llms.txt').includes(`(${page})`)),
+      [],
+    )
+  })
+
+  test('the manual has at most 20,000 words, outside its code blocks', () => {
+    const text = ['README.md', ...MANUAL].map(proseOf).join(' ')
+    const words = text
+      .replace(/\]\([^)]*\)/g, '')
+      .split(/\s+/)
+      .filter((word) => /\w/.test(word))
+    assert.ok(words.length <= 20_000, `It has ${words.length}.`)
   })
 
   test('every relative link and anchor resolves', () => {

@@ -2,7 +2,7 @@ import { DomUtils, parseDocument } from 'htmlparser2'
 import { errnoOf, messageOf } from '../defog/errors'
 import { statusOf } from '../defog/stores/status'
 
-const DENIED = 'The keys lack a permission. docs/buckets.md has the least policy.'
+const DENIED = 'The keys lack a permission. docs/guides/buckets.md has the least policy.'
 const BUSY =
   'The store is busy, and has refused nothing. Run the check again, and see whether the service limits your rate.'
 const ADVICE: [RegExp, string][] = [
@@ -27,7 +27,10 @@ const ADVICE: [RegExp, string][] = [
   [/CredentialsProviderError/, 'No keys are given, and the AWS credential chain found none.'],
   [/RequestTimeTooSkewed/, "This machine's clock is wrong."],
   [/PermanentRedirect|AuthorizationHeaderMalformed|Region/, "Set region to the bucket's own."],
-  [/NotImplemented|501/, 'The service lacks this call. docs/buckets.md lists the services that are known to work.'],
+  [
+    /NotImplemented|501/,
+    'The service lacks this call. docs/reference/stores.md lists the services that are known to work.',
+  ],
   [/AccessDenied|403/, DENIED],
   [
     /ENOTFOUND|EAI_AGAIN/,

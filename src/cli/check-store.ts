@@ -67,12 +67,14 @@ async function warningsAbout({ client, bucket: Bucket }: S3Store, Key: string, B
     (error: unknown) => ([undefined, 429, 503].includes(statusOf(error)) ? Promise.reject(error) : statusOf(error)),
   )
   if (status !== 412) {
-    warnings.push('it has no create-only writes. Uploads work; docs/buckets.md says what holds when two nodes race.')
+    warnings.push(
+      'it has no create-only writes. Uploads work; docs/reference/stores.md says what holds when two nodes race.',
+    )
   }
   const { VersionId = 'null' } = await client.send(new HeadObjectCommand({ Bucket, Key }))
   if (VersionId !== 'null') {
     warnings.push(
-      'it keeps old versions, so a deleted file stays unless a lifecycle rule expires them. See docs/buckets.md.',
+      'it keeps old versions, so a deleted file stays unless a lifecycle rule expires them. See docs/guides/buckets.md.',
     )
   }
   return warnings

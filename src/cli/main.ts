@@ -20,7 +20,7 @@ const HELP = `attache ${version}: file uploads and on-demand image sizes
   attache vhost [FILE]  Print a YAML configuration as JSON, for VHOST.
   attache --help | --version
 
-The environment variables are in docs/configuration.md.`
+The environment variables are in docs/reference/configuration.md.`
 
 const COMMANDS: Record<string, (args: string[]) => Promise<unknown>> = {
   start: async (args) => (await import('./start')).start(args),

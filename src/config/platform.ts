@@ -57,5 +57,5 @@ export function adviceForServerless(
     return keys.length > 0 ? `${keys.join(' and ')} on the host "${name}"` : []
   })
   if (lacking.length === 0) return undefined
-  return `This looks like a serverless host, with no lasting disk. Set ${lacking.join(', ')} to true, or to false to silence this. See docs/serverless.md.`
+  return `This looks like a serverless host, with no lasting disk. Set ${lacking.join(', ')} to true, or to false to silence this. See docs/guides/serverless.md.`
 }

@@ -1,4 +1,4 @@
-// Who may see a view. The router and the URL helpers both ask here, and docs/security.md has the same rules as a table.
+// Who may see a view. The router and the URL helpers both ask here, and docs/reference/security.md has the same rules as a table.
 
 import { type ErrorCode, quote } from './errors'
 import type { HostField } from './fields'

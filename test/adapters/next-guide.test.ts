@@ -1,4 +1,4 @@
-// The app of docs/nextjs.md, built as it is written there.
+// The app of docs/start/nextjs.md, built as it is written there.
 import assert from 'node:assert/strict'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -16,7 +16,7 @@ const CONFIG = 'export default { cacheComponents: true }'
 
 function filesFor(base) {
   const unused = base === '/files' ? PAGES_ROUTE : APP_ROUTE
-  const files = Object.entries(filesShownIn('nextjs')).filter(([name]) => name !== unused)
+  const files = Object.entries(filesShownIn('start/nextjs')).filter(([name]) => name !== unused)
   return Object.fromEntries(files.map(([name, code]) => [name, code.replace(/(?<=['"])\/files(?=['"])/g, base)]))
 }
 

@@ -1,4 +1,4 @@
-// Runs the recipe of docs/uppy.md as it is written, with attache on another origin than the page.
+// Runs the recipe of docs/guides/uppy.md as it is written, with attache on another origin than the page.
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { readFileSync, writeFileSync } from 'node:fs'
@@ -10,7 +10,7 @@ import { startBrowser } from '../support/browser'
 import { bytesOf } from '../support/pictures'
 import { describe, eventually, ROOT, sleep, tempDir } from '../support/suite'
 
-const [, RECIPE] = /```js\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/uppy.md'), 'utf8'))
+const [, RECIPE] = /```js\n([\s\S]*?)```/.exec(readFileSync(join(ROOT, 'docs/guides/uppy.md'), 'utf8'))
 const PICKER = `document.querySelector('[type=file]').onchange = ({ target }) => uppy.addFile(target.files[0])`
 const PAGE = '<!doctype html><form><input type="file"></form><script type="module" src="/page.js"></script>'
 const CHUNK = 4 << 20

@@ -15,7 +15,7 @@ export const NEEDS = ['build', 'outside', 'node24', 'chromium']
 
 /** Each block of the page starts with a comment that names its file. */
 function filesShownIn(page) {
-  const doc = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')
+  const doc = readFileSync(join(ROOT, `docs/start/${page}.md`), 'utf8')
   const blocks = [...doc.matchAll(/^```\w+\n((?:---\n)?(?:\/\/|<!--) (\S+)[\s\S]*?)^```$/gm)]
   return Object.fromEntries(blocks.map(([, code, name]) => [name, code]))
 }

@@ -12,7 +12,7 @@ import { describe, ROOT, recordingLogger, tempDir } from '../support/suite'
 const ACCESS = { anyone: 'public', hook: 'app', signature: 'signed', nobody: 'never' }
 
 const [heading, , ...rows] = /^\| View \|[\s\S]*?\n\n/m
-  .exec(readFileSync(join(ROOT, 'docs/security.md'), 'utf8'))[0]
+  .exec(readFileSync(join(ROOT, 'docs/reference/security.md'), 'utf8'))[0]
   .trim()
   .split('\n')
   .map((line) =>
@@ -92,7 +92,7 @@ const views = fc
   .map((view) => (isSize(view) ? view : { ...view, operations: [], quality: undefined }))
 
 describe('viewPolicy', {}, (test) => {
-  test.slow('gives the strictest cell of the table in docs/security.md, for any mix of settings', () => {
+  test.slow('gives the strictest cell of the table in docs/reference/security.md, for any mix of settings', () => {
     const settings = parseOptions({ localDir: tempDir(), logger: recordingLogger() })
     const seen = new Set()
     fc.assert(

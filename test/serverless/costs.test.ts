@@ -16,7 +16,7 @@ function kindOf({ method, query }) {
   return isList || /PUT|POST/.test(method) ? 'write' : 'read'
 }
 
-describe('docs/buckets.md', { needs: ['minio', 'ffmpeg'] }, (test) => {
+describe('docs/reference/stores.md', { needs: ['minio', 'ffmpeg'] }, (test) => {
   test('the costs are the requests that instances with empty disks make', async () => {
     const minio = await startMinio()
     const bucket = await front(() => minio.port)
@@ -40,7 +40,7 @@ describe('docs/buckets.md', { needs: ['minio', 'ffmpeg'] }, (test) => {
     await count('A view of a stored size', view)
     await count('Deleting a photo with one size', async (node) => assert.equal((await node.delete(path)).status, 200))
 
-    const doc = readFileSync(join(ROOT, 'docs/buckets.md'), 'utf8')
+    const doc = readFileSync(join(ROOT, 'docs/reference/stores.md'), 'utf8')
     assert.deepEqual(doc.match(/^\|[^|]+(?:\| \d+ ){3}\|$/gm), rows)
   })
 })

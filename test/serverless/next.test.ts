@@ -1,4 +1,4 @@
-// The app of docs/serverless.md, built as it is written there, on a simulated serverless host.
+// The app of docs/guides/serverless.md, built as it is written there, on a simulated serverless host.
 
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
@@ -30,7 +30,11 @@ const OWN_FILES = {
 
 async function buildDocumentedApp() {
   const route = 'app/files/[...path]/route.js'
-  const source = appOf({ ...OWN_FILES, [route]: filesShownIn('nextjs')[route], ...filesShownIn('serverless') })
+  const source = appOf({
+    ...OWN_FILES,
+    [route]: filesShownIn('start/nextjs')[route],
+    ...filesShownIn('guides/serverless'),
+  })
   const [cwd, statics] = [join(tempDir(), 'app'), join(tempDir(), 'static')]
   await buildNext(source)
   renameSync(join(source, '.next/standalone'), cwd)

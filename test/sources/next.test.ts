@@ -1,4 +1,4 @@
-// The app of docs/sources.md, with a page that knows only next/image.
+// The app of docs/guides/sources.md, with a page that knows only next/image.
 import assert from 'node:assert/strict'
 import { cpSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
@@ -10,7 +10,7 @@ import { describe, ROOT, tempDir } from '../support/suite'
 import { folderWith, originFor } from './setting'
 
 function blockOf(file) {
-  const blocks = readFileSync(join(ROOT, 'docs/sources.md'), 'utf8').split(/^```.*\n/m)
+  const blocks = readFileSync(join(ROOT, 'docs/guides/sources.md'), 'utf8').split(/^```.*\n/m)
   return blocks.find((block) => block.startsWith(`// ${file}\n`))
 }
 

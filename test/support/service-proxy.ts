@@ -17,7 +17,7 @@ const withoutRequestIds = (headers) =>
   )
 
 /**
- * What each service is reported to do that MinIO does not; docs/buckets.md has the sources. `before` sees each request. It
+ * What each service is reported to do that MinIO does not; docs/reference/stores.md lists them. `before` sees each request. It
  * may answer with a refusal, or name headers for MinIO not to see. `replyHeaders` changes the headers of MinIO's reply.
  */
 export const PROFILES = {

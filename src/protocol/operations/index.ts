@@ -1,4 +1,4 @@
-// Every operation. docs/design.md says how to add one.
+// Every operation. src/README.md says how to add one.
 import { background } from './background'
 import { blur } from './blur'
 import { crop } from './crop'

@@ -5,7 +5,7 @@ import { inSeconds, SECRET } from '../../support/api'
 import { photo } from '../../support/pictures'
 import { assertError } from '../../support/suite'
 
-/** A signed query, made as docs/http-api.md describes it, with none of our code. */
+/** A signed query, made as docs/reference/http-api.md describes it, with none of our code. */
 function signed(path, geometry, query = {}, secret = SECRET) {
   const text = `attache-view-v1\n${JSON.stringify([path, geometry, query.format ?? '', query.quality ?? '', query.expires ?? ''])}`
   return { ...query, sig: createHmac('sha256', secret).update(text).digest('hex') }

@@ -1,4 +1,4 @@
-// `npm run soak`: the long form. docs/reliability.md lists the options.
+// `npm run soak`: the long form. test/faults/README.md lists the options.
 import assert from 'node:assert/strict'
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'

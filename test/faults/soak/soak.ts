@@ -9,7 +9,7 @@ import { startNodes } from './nodes'
 import { operationsOn } from './operations'
 import { startStore } from './store'
 
-/** The faults that can be switched off. docs/reliability.md says what each does. */
+/** The faults that can be switched off. test/faults/README.md says what each does. */
 export const FAULTS = ['delay', 'late', 'lose', 'refuse', 'nonsense', 'race', 'zero']
 const CLIENTS = 12
 /** The clients whose uploads meet a delete. They are apart from the others, so that their waits stall nobody. */

@@ -21,7 +21,7 @@ const places = new WeakMap<Store, { place: CloudPlace; connect(): Promise<Connec
 
 const withKey = (key: string, { writeId: _, ...file }: CloudFile): StoredFile => ({ ...file, key })
 
-/** A store in Azure Blob Storage or Google Cloud Storage. It has no `multipart`: docs/buckets.md says why. */
+/** A store in Azure Blob Storage or Google Cloud Storage. It has no `multipart`: docs/reference/stores.md says why. */
 export function cloudStore(place: CloudPlace): Store {
   const timeoutMs = (place.timeout ?? DEFAULT_TIMEOUT) * 1000
   let connection: Promise<Connection> | undefined

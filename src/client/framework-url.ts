@@ -1,5 +1,5 @@
 import { type OperationOptions, pickOperations } from '../protocol/operation-options'
-import { type Preset, presetAt } from '../protocol/presets'
+import { denseAt, type Preset, presetAt } from '../protocol/presets'
 import type { Format } from '../protocol/view-url'
 import { WIDTHS, widthsUpTo } from '../protocol/widths'
 import { DEFAULT_GEOMETRY } from './image-markup'
@@ -48,5 +48,6 @@ export function frameworkUrl(
     return attacheUrl(path, geometryFor(request), { ...view, quality: Number(quality) || QUALITIES[quality] })
   // A preset has its own quality, and may have its own format. A video's preset gives its poster.
   const hasFormat = preset.format && preset.format !== 'mp4'
-  return attacheUrl(path, width ? presetAt(preset, width) : preset, hasFormat ? { ...view, format: undefined } : view)
+  const ofPreset = { ...view, format: hasFormat ? undefined : format, dense: denseAt(preset, width) }
+  return attacheUrl(path, width ? presetAt(preset, width) : preset, ofPreset)
 }

@@ -87,3 +87,6 @@ export function versionOf({ name: _, ...definition }: Preset): string {
     hash = Math.imul(hash ^ char.charCodeAt(0), 0x01000193)
   return (hash >>> 0).toString(36)
 }
+
+/** For another framework's component, which may show any width pixel for pixel: the `dense` option that goes with `presetAt`. */
+export const denseAt = (preset: Preset, width = 0): false | undefined => (width > ownWidth(preset) ? false : undefined)

@@ -1,7 +1,7 @@
 import { baseOf } from '../client/base-url'
 import { attacheUrl } from '../client/url'
 import { escapeSegment } from '../protocol/escaping'
-import { type Preset, presetAt } from '../protocol/presets'
+import { denseAt, type Preset, presetAt } from '../protocol/presets'
 import { IMAGE_PATH } from '../protocol/sources'
 import type { Format } from '../protocol/transform'
 import { WIDTHS, widthsUpTo } from '../protocol/widths'
@@ -26,7 +26,10 @@ export function attacheLoader(
     if (/^https?:\/\/|\/_next\/static\//.test(src))
       return `${baseOf(url)}${IMAGE_PATH}?url=${escapeSegment(src)}&w=${width}${quality ? `&q=${quality}` : ''}`
     const path = src.replace(/^\//, '')
-    if (preset) return attacheUrl(path, presetAt(preset, width), { url, format: preset.format ? undefined : format })
+    if (preset) {
+      const view = { url, format: preset.format ? undefined : format, dense: denseAt(preset, width) }
+      return attacheUrl(path, presetAt(preset, width), view)
+    }
     return attacheUrl(path, `${widthsUpTo(width, widths).pop()}>`, { url, format, quality })
   }
 }

@@ -23,6 +23,14 @@ interface Needs {
   logger: Logger
 }
 
+interface Work {
+  /** Names a reduced copy, which is queued only once. */
+  key?: string
+  make(): Promise<void>
+  trace: TraceContext
+  done(): void
+}
+
 const MAX_WAITING = 1000
 const PAUSE_MS = 50
 /** How long an eager size waits for idle renderers. Without a limit, a flood of views would delay it for ever. */
@@ -36,7 +44,7 @@ function eagerPresetsFor(host: Host, { path }: Receipt): Preset[] {
   return all.filter(({ name, eager, format }) => eager && format !== 'mp4' && (listed?.includes(name) ?? true))
 }
 
-/** The views that `AttacheImage` would ask for, the newest formats first, since most browsers take those. */
+/** The views that `AttacheImage` would ask for without `sizes`, the newest formats first, since most browsers take those. */
 function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
   const asked = new Map<string, Transform>()
   imageMarkup(receipt, preset, {}, (geometry, options = {}) => {
@@ -51,7 +59,9 @@ function viewsOf(receipt: Receipt, preset: Preset): Transform[] {
  * It makes one at a time, and before each it waits a while for the renderers to be idle.
  */
 export class EagerSizes {
-  readonly #waiting: { make(): Promise<void>; trace: TraceContext; done(): void }[] = []
+  readonly #waiting: Work[] = []
+  /** Reduced copies come after all eager sizes, since an old bucket lacks one for every photo. */
+  readonly #copies: Work[] = []
   readonly #closing = new AbortController()
   #working: Promise<void> | undefined
 
@@ -64,24 +74,26 @@ export class EagerSizes {
     if (!geometry) return
     const hasEager = eagerPresetsFor(host, receipt).length > 0
     if (hasEager || copiesFromOriginal(receipt.content_type))
-      this.#enqueue(() => this.#makeAll(host, receipt), hasEager && host.storeSizes)
+      this.#enqueue(this.#waiting, { make: () => this.#makeAll(host, receipt) }, hasEager && host.storeSizes)
     if (host.storeSizes && mayHaveReducedCopy({ path, size, isMounted: false })) this.addReducedCopy(host, path)
   }
 
   /** No reply waits for it. If it is not stored, the next node that misses it tries again. */
   addReducedCopy(host: Host, path: string): void {
+    const key = `${host.name} ${path}`
+    if (this.#copies.some((copy) => copy.key === key)) return
     const store = (): Promise<void> =>
       this.needs.views.storeReducedCopy(new View(host, path, undefined), this.#closing.signal)
     const make = (): Promise<void> =>
       this.#waitForIdle()
         .then(store)
         .catch((err: unknown) => this.#log({ path, err }, 'could not make a reduced copy'))
-    this.#enqueue(make, false)
+    this.#enqueue(this.#copies, { make, key }, false)
   }
 
-  #enqueue(make: () => Promise<void>, mayDelayReply: boolean): void {
-    if (this.#waiting.length >= MAX_WAITING) return
-    const made = new Promise<void>((done) => this.#waiting.push({ make, trace: currentTrace(), done }))
+  #enqueue(queue: Work[], work: Pick<Work, 'make' | 'key'>, mayDelayReply: boolean): void {
+    if (queue.length >= MAX_WAITING) return
+    const made = new Promise<void>((done) => queue.push({ ...work, trace: currentTrace(), done }))
     this.needs.afterReply.add(made, { mayDelayReply })
     this.#working ??= this.#work()
   }
@@ -89,7 +101,7 @@ export class EagerSizes {
   /** Drops the sizes that are not made yet. It waits only briefly, because a request to a store cannot be cancelled. */
   async close(): Promise<void> {
     this.#closing.abort()
-    for (const { done } of this.#waiting.splice(0)) done()
+    for (const { done } of [...this.#waiting.splice(0), ...this.#copies.splice(0)]) done()
     const timeout = new AbortController()
     await Promise.race([this.#working, sleep(CLOSE_MS, undefined, { signal: timeout.signal }).catch(() => {})])
     timeout.abort()
@@ -99,7 +111,8 @@ export class EagerSizes {
     const { signal } = this.#closing
     // This lets the upload's reply go out before the work starts.
     await sleep(PAUSE_MS, undefined, { ref: false, signal }).catch(() => {})
-    for (let next = this.#waiting.shift(); next && !signal.aborted; next = this.#waiting.shift()) {
+    const take = (): Work | undefined => this.#waiting.shift() ?? this.#copies.shift()
+    for (let next = take(); next && !signal.aborted; next = take()) {
       const { make, trace } = next
       await withTrace(trace, () => inStep('attache.eager', undefined, make))
       next.done()

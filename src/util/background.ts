@@ -18,8 +18,9 @@ export class Background {
   }
 
   /** Runs work that may continue after the reply. A failure is only logged, as "could not <what>". */
-  run(what: string, work: () => Promise<unknown>): void {
-    this.afterReply.add(this.track(work().catch((err: unknown) => this.logger.warn({ err }, `could not ${what}`))))
+  run(what: string, work: () => Promise<unknown>, options?: { mayDelayReply: boolean }): void {
+    const done = work().catch((err: unknown) => this.logger.warn({ err }, `could not ${what}`))
+    this.afterReply.add(this.track(done), options)
   }
 
   async idle(): Promise<void> {

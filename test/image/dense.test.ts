@@ -2,7 +2,9 @@ import assert from 'node:assert/strict'
 import sharp from 'sharp'
 import { scene } from '../../scripts/scene'
 import { attacheUrl, definePresets } from '../../src/client'
+import { frameworkUrl } from '../../src/client/framework-url'
 import { imageMarkup } from '../../src/client/image-markup'
+import { attacheLoader } from '../../src/react/loader'
 import { instance, SECRET } from '../support/api'
 import { bytesOf, psnr } from '../support/pictures'
 import { describe } from '../support/suite'
@@ -102,6 +104,18 @@ describe('dense sizes in markup', {}, (test) => {
   test('a quality, or `dense: false`, leaves no width dense', () => {
     for (const options of [{ quality: 80 }, { dense: false }])
       for (const sizes of [undefined, '50vw']) assert.doesNotMatch(widthsIn('300>', { ...options, sizes }).join(), /\*/)
+  })
+
+  test("another framework's component may show a preset's wider size at full width, so that is not dense", () => {
+    const loader = attacheLoader({ preset: card })
+    for (const urlAt of [
+      (width) => loader({ src: file.path, width }),
+      (width) => frameworkUrl(file.path, { preset: card, width }, {}),
+    ])
+      assert.deepEqual(
+        [300, 640].map((width) => urlAt(width).includes('dense=0')),
+        [false, true],
+      )
   })
 
   test('a single URL is dense only if asked', () => {

@@ -11,7 +11,7 @@ import { describe, ROOT, recordingLogger, tempDir } from '../support/suite'
 /** The docs' words for each kind of access, from the most open. */
 const ACCESS = { anyone: 'public', hook: 'app', signature: 'signed', nobody: 'never' }
 
-const [heading, , ...rows] = /^\| View \|[\s\S]*?\n\n/m
+const [heading, , ...rows] = /^\| View \|.*\n(?:\|.*\n)+/m
   .exec(readFileSync(join(ROOT, 'docs/reference/security.md'), 'utf8'))[0]
   .trim()
   .split('\n')

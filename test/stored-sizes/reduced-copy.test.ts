@@ -68,6 +68,23 @@ describe('the reduced copy', { needs: ['minio'], setUp }, (test) => {
     assert.deepEqual([readsOriginal(size), await sizeOf(size.bytes)], [true, '300x450'])
   })
 
+  test('does not stay if its original went with no marker meanwhile, as a refused upload does', async ({
+    minio,
+    large,
+  }) => {
+    const { node, place, proxy, stored } = await settingOn(minio)
+    await place.put('a/large.jpg', large)
+    const viewer = node()
+    proxy.intercept = (call) =>
+      call.method === 'PUT' && call.path.endsWith('/reduced') && place.store.delete('a/large.jpg')
+    assert.equal(await viewer.status('a/large.jpg', '300'), 200)
+    await eventually(async () => assert.equal(await place.get('a/large.jpg'), undefined))
+    await eventually(() =>
+      assert.ok(proxy.calls.some(({ method, path }) => method === 'DELETE' && path.endsWith('/reduced'))),
+    )
+    await eventually(async () => assert.deepEqual(await stored(), []))
+  })
+
   test('goes with a delete', async (context) => {
     const { node, path, stored, uploader } = await withPhoto(context)
     await uploader.attache.close()

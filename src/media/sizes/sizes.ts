@@ -139,15 +139,18 @@ export class Sizes {
     const size = picture && this.needs.settings.workingCopies && reducedSizeOf(type, picture)
     if (!size) return undefined
     checkSource(type, picture, this.needs.settings.limits)
-    const reduce = (source: RawFile): Promise<CachedFile> =>
-      this.#derive({ file }, REDUCED_COPY, signal, async (production) => {
+    const reduce = async (source: RawFile): Promise<void> => {
+      const made = await this.#derive({ file }, REDUCED_COPY, signal, async (production) => {
         await this.needs.renderer.run(
           { kind: 'reduce', source, target: production.path },
           taskOptions(file, production),
         )
         return {}
       })
-    return this.#sources.withCopy({ file, type, picture, page: 1 }, size, signal, reduce, { isNeeded: true })
+      made.release()
+    }
+    await this.#sources.withCopy({ file, type, picture, page: 1 }, size, signal, reduce, { isNeeded: true })
+    return file.peek(REDUCED_COPY)
   }
 
   async #open(

@@ -51,9 +51,11 @@ export class StoredSizes {
   /** Stores a reduced copy, together with the metadata that a size's plan needs. */
   keepReducedCopy(host: Host, file: FileVersion, copy: CachedFile): void {
     const metadata = file.peek(METADATA_NOTE)?.note
-    if (!metadata || copy.size > file.size / 2) return
-    const object = encode({ stamp: reducedStampOf(file), type: 'image/jpeg', metadata, bytes: copy.read() })
-    this.#writer.add(host, file.path, { name: REDUCED_NAME, object, replaces: true })
+    if (!metadata) return
+    // A copy that saves little is stored empty, so that no other node makes it again.
+    const bytes = copy.size > file.size / 2 ? Buffer.alloc(0) : copy.read()
+    const object = encode({ stamp: reducedStampOf(file), type: 'image/jpeg', metadata, bytes })
+    this.#writer.add(host, file.path, { name: REDUCED_NAME, object, replaces: true, isLate: true })
   }
 
   #nameOf(host: Host, path: string, request: HostSizeRequest): string {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Product } from '../../../defog/derive'
-import type { CachedFile, DeleteWatch, FileVersion } from '../../../defog/file-cache'
+import { type CachedFile, type DeleteWatch, type FileVersion, StaleFile } from '../../../defog/file-cache'
 import type { Host } from '../../../storage/host'
 import type { TypedCachedFile } from '../../content'
 import { METADATA_NOTE } from '../../describe/metadata'
@@ -14,7 +14,8 @@ const MAX_WAIT_MS = 2000
 /** An empty derived file of the watermark or a font. The cache remembers a file's version only while it holds something of that file. */
 const SEEN_NOTE = 'seen-1'
 
-class DeletedMeanwhile extends Error {}
+/** Another request that waits for the same cached file starts again. */
+class DeletedMeanwhile extends StaleFile {}
 
 const cachedName = (stamp: string): string => `stored-1 ${stamp.slice(0, 32)}`
 
@@ -79,6 +80,7 @@ export class Lookup {
     if (!watch) return true
     const found = await this.reader.read(this.host, this.path, REDUCED_NAME, watch)
     if (!found || found === 'unusable' || found.stamp !== reducedStampOf(file) || !found.metadata) return false
+    if (found.bytes.length === 0) return true
     try {
       ;(await this.#copyIn(file, REDUCED_COPY, { bytes: found.bytes }, signal)).release()
       ;(await this.#copyIn(file, METADATA_NOTE, { bytes: new Uint8Array(), note: found.metadata }, signal)).release()

@@ -9,6 +9,8 @@ export interface SizeWrite {
   object: Buffer
   /** Whether to overwrite a stored size that has the same name. */
   replaces: boolean
+  /** It was made some time after its request. No reply waits for it, and its original may have gone since. */
+  isLate?: true
 }
 
 const MAX_FOR_ONE_ORIGINAL = 200
@@ -41,8 +43,9 @@ export class SizeWriter {
       writes.set(write.name, write)
       this.#waitingBytes += write.object.length - (earlier?.object.length ?? 0)
     }
+    const options = { mayDelayReply: !write.isLate }
     if (last?.writes) {
-      this.needs.background.afterReply.add(last.done)
+      this.needs.background.afterReply.add(last.done, options)
       return
     }
 
@@ -58,7 +61,7 @@ export class SizeWriter {
       })
     const batch = { writes: writes as typeof writes | undefined, done: work.catch(() => {}) }
     this.#batches.set(key, batch)
-    this.needs.background.run('keep a size in the store', () => work)
+    this.needs.background.run('keep a size in the store', () => work, options)
   }
 
   #isPaused(host: Host): boolean {
@@ -88,7 +91,8 @@ export class SizeWriter {
         eachAtOnce(chosen, ({ name, object }) => sizes.write(path, name, object, onRetried)),
       )
       // An upload that `onUpload` viewed and then refused is removed with no delete marker. Its sizes must go too.
-      if (!cache.peekLastKnown(path, () => true) && !(await cache.isStored(path))) return sizes.removeAll([path])
+      const isKnown = !chosen.some(({ isLate }) => isLate) && cache.peekLastKnown(path, () => true)
+      if (!isKnown && !(await cache.isStored(path))) return sizes.removeAll([path])
       // Other nodes may have added sizes at the same time, so count again.
       if (there.size + added.length > MAX_FOR_ONE_ORIGINAL / 2) names = await sizes.names(path)
     }

@@ -14,7 +14,10 @@ export interface BunOptions<Server> {
   idleTimeout: number
 }
 
-/** Options for `Bun.serve`. Paths that are not attache's go to `fallback`, if given. Hooks get the server as `native`. */
+/**
+ * Options for `Bun.serve`. Paths that are not attache's go to `fallback`, if given. Hooks get the server as `native`. The options
+ * raise Bun's limits on body size and idle time for the whole server.
+ */
 export function toBun<Server extends BunServer = BunServer>(
   attache: Attache<Server>,
   fallback?: Fetch<Server>,

@@ -17,7 +17,10 @@ async function loadAfter(): Promise<Router['waitUntil']> {
   }
 }
 
-/** The handlers of an App Router catch-all route, such as `app/files/[...path]/route.ts`. Hooks get the request as `native`. */
+/**
+ * The handlers of an App Router catch-all route, such as `app/files/[...path]/route.ts`. Hooks get the request as `native`. From
+ * Next 15.1, work that outlasts a reply is handed to `after`. `next.config` needs no setting.
+ */
 export function toNext<Req extends Request = Request>(attache: Attache<Req>): Record<Method, RouteHandler<Req>> {
   const router = routerOf(attache)
   const loaded = router.settings.ignoresAfter ? undefined : loadAfter().then((after) => (router.waitUntil = after))

@@ -21,7 +21,7 @@ export interface ClientOptions {
   url?: string | undefined
   /** The base of view URLs, such as a CDN's. `ATTACHE_DOWNLOAD_URL`, else `url`, by default. */
   viewUrl?: string | undefined
-  /** `ATTACHE_SECRET_KEY` by default. */
+  /** The `SECRET_KEY` of the server's host. `ATTACHE_SECRET_KEY` by default. */
   secretKey?: Secret | undefined
 }
 

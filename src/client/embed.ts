@@ -8,6 +8,7 @@ import { attacheUrl, type GeometryOrPreset } from './url'
 export interface EmbedOptions extends EmbedMarkupOptions {
   /** attache's base URL, or its prefix on this origin. */
   url?: string | undefined
+  /** The class of the element. */
   className?: string | undefined
 }
 

@@ -25,10 +25,14 @@ export interface Markup {
 }
 
 export interface MarkupOptions extends TransformOptions {
+  /** The text that stands for the picture, as in HTML. */
   alt?: string | undefined
   /** The HTML `sizes` attribute. The default is the image's own width, or the screen's width if that is less. */
   sizes?: string | undefined
-  /** Uses only these widths in URLs, for a host with a whitelist. A cropped geometry then gets no `srcset`. */
+  /**
+   * Uses only these widths in URLs. A host with a whitelist needs this option, even if its widths are `WIDTHS`. A cropped
+   * geometry then gets no `srcset`, and must be on the whitelist as it is written.
+   */
   widths?: readonly number[] | undefined
   /** Loads the image at once, before others. Use it for an image at the top of the page. */
   priority?: boolean | undefined

@@ -37,7 +37,7 @@ import { attacheUrl, type GeometryOrPreset, geometryText, type KnownGeometry, ty
 export interface Signing {
   /** Signs the view: for ten minutes if the file is private, and otherwise for ever. */
   signed?: boolean | undefined
-  /** Signs the view, for this many seconds. */
+  /** Signs the view, for this many seconds. Only a URL that expires shows a file that is unsaved or held. */
   expiresIn?: number | undefined
   /** Signs the URL of an original that is served exactly as stored, including its GPS location. */
   unaltered?: boolean | undefined
@@ -46,46 +46,57 @@ export interface Signing {
 export interface UploadOptions<FieldName extends string = string> extends Grant<FieldName> {
   /** With `field` and `subject`: saves the file for this record at once. Store the result in the record. */
   record?: string | number | undefined
+  /** The file's name, if it is not the one that its source or URL has. */
   name?: string | undefined
+  /** Aborts the upload. The call then throws the signal's reason. */
   signal?: AbortSignal | undefined
 }
 
 export interface DescribeOptions {
+  /** Aborts the call, which then throws the signal's reason. */
   signal?: AbortSignal | undefined
 }
 
 /** What an app's server does with attache, over HTTP (`createClient`) or in its own process (`createAttache`). */
 export interface Client<More = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked>
   extends OwnerCalls<More> {
+  /** The URL of a view, which is `original` by default. It is signed only with `signed`, `expiresIn` or `unaltered`. */
   url<Text extends string>(
     file: FileRef,
     geometry?: KnownGeometry<Text, PresetName>,
     options?: UrlOptions & Signing & More,
   ): string
+  /** Escaped HTML that shows the file. The instance leaves out of a `srcset` the sizes that its host would refuse. */
   embed<Text extends string>(
     file: FileRef,
     geometry?: KnownGeometry<Text, PresetName>,
     options?: EmbedOptions & Signing & More,
   ): string
-  /** The upload input for a plain form, as HTML. */
+  /** The upload input for a plain form, as HTML. In the browser, `enhanceFileInput` makes it work. */
   inputHtml(options?: InputHtmlOptions): string
+  /** A token for a browser. By default it lasts three hours, and can only upload. */
   signParams(options?: SignOptions<keyof Declared & string> & More): SignedParams
   /**
    * Saves a form's files in one record: checks them, merges the form's changes into `before`, calls `commit`, and then deletes
-   * the files that were dropped. `commit` must store `files` in the record, and throw if the record is no longer `before`.
+   * the files that were dropped. `commit` must store `files` in the record, and throw if the record is no longer `before`. Put a
+   * transaction inside `commit`, and never around `save`. If `save` throws, the same form can be sent again.
    */
   save<Before extends BeforeOf<Declared, Before>>(
     form: object | null | undefined,
     options: SaveOptions<Before> & More,
     commit: (files: SavedFiles<Declared, Before>) => unknown,
   ): Promise<SaveResult<SavedFiles<Declared, Before>>>
+  /** Checks one receipt or its JSON, in an app without fields. Gives the file to save, or throws `invalid_receipt`. */
   verify(receipt: unknown, options?: VerifyOptions & More): AttacheFile
   /**
-   * Verifies all that a form posted under one name, in whatever shape the body parser gave it. The changes of a `multiple`
-   * input are merged into `existing`, and so are those of `{ files, shown }`.
+   * Verifies all that a form posted under one name, in whatever shape the body parser gave it, and throws if any entry is bad.
+   * The changes of a `multiple` input are merged into `existing`, and so are those of `{ files, shown }`. If two tabs each added
+   * files, the result can be longer than the input's `maxFiles`.
    */
   verifyAll(posted: unknown, options?: VerifyOptions & More): AttacheFile[]
+  /** Stores a `Blob`, bytes or a stream, and gives its receipt. With `record`, it gives the saved file instead. */
   upload(source: Source, options?: UploadOptions<keyof Declared & string> & More): Promise<Receipt>
+  /** Like `upload`, for the file at a URL. The address must be public, or in the host's `UPLOAD_URL_ALLOW`. */
   uploadUrl(url: string | URL, options?: UploadOptions<keyof Declared & string> & More): Promise<Receipt>
   /** Returns a receipt's fields for any file in the store, uploaded or not. Throws `not_found` if the file is missing. */
   describe(file: FileRef, options?: DescribeOptions & More): Promise<AttacheFile>
@@ -95,7 +106,9 @@ export interface Client<More = unknown, Declared extends Fields = Unchecked, Pre
     preset: KnownGeometry<Text, PresetName>,
     options?: More,
   ): Promise<VideoStatus>
+  /** Deletes the files, with their sizes and backups. Without `inlineJob`, they leave the stores after this call has returned. */
   delete(files: FileRefs, options?: More): Promise<void>
+  /** Copies the files to the backup store, if the host has one. Under `backupAsync`, it does not wait for the copies. */
   backup(files: FileRefs, options?: More): Promise<void>
   /**
    * After a record is saved: backs up the files that it gained, and then deletes those that it lost.

@@ -13,19 +13,33 @@ export interface AdoptOptions {
   subject?: Subject | undefined
 }
 
-/** All but `zip` need a host with `FIELDS` or `QUOTA`. */
+/** All of these need a host with `FIELDS` or `QUOTA`, except the instance's `zip`. */
 export interface OwnerCalls<More = unknown> {
+  /** How many bytes and files the subject has. */
   usage(subject: Subject, options?: More): Promise<Usage>
   /** The subject's files, saved or not, in no useful order. */
   list(subject: Subject, options?: More): AsyncIterable<ListedFile>
-  /** Deletes all of the subject's files, with their sizes and backups, and ends the subject's unfinished uploads. */
+  /**
+   * Deletes all of the subject's files, with their sizes and backups, and ends the subject's unfinished uploads. That includes
+   * their files in other users' records. If it throws because the store is down, call it again.
+   */
   erase(subject: Subject, options?: More): Promise<void>
-  /** Records saved files from before the host had `FIELDS` or `QUOTA`, so that the other calls know them. */
+  /**
+   * Records saved files from before the host had `FIELDS` or `QUOTA`, so that the other calls know them. If files are missing, it
+   * records the rest and then throws `not_found`.
+   */
   adopt(files: FileRefs, options?: AdoptOptions & More): Promise<void>
-  /** Takes files out of sight. Only their uploader's input, `read` and signed URLs that expire show them. */
+  /**
+   * Takes files out of sight. Only their uploader's input, `read` and signed URLs that expire show them. It calls `onDelete` with
+   * `held: true`.
+   */
   hold(files: FileRefs, options?: More): Promise<void>
+  /** Shows held files again. The files of a field with `review` need this call before visitors can see them. */
   release(files: FileRefs, options?: More): Promise<void>
-  /** Streams files as a zip, to send to a browser. If a file is missing, the response or its body fails. */
+  /**
+   * Streams files as a zip, to send to a browser. It takes private, held and unsaved files too, so check who asks. If the first
+   * file is missing, the response is a 404. If a later one is, the body fails.
+   */
   zip(files: FileRefs | AsyncIterable<FileRef>, options?: ZipOptions & More): Promise<Response>
 }
 

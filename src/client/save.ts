@@ -37,15 +37,19 @@ export type SavedFiles<Declared extends Fields, Before> = {
 }
 
 export interface SaveOptions<Before> {
-  /** The user who sent the form. Only their uploads are taken. */
+  /** The user who sent the form. Only their uploads are taken. Check first that they may edit this record. */
   subject: string | number
-  /** Names the record among all the app's records, such as `listing/42`. It must never change. */
+  /**
+   * Names the record among all the app's records, such as `listing/42`. It must never change. Give a new record its id when you
+   * render its form, so that a form that is sent twice makes one record.
+   */
   record: string | number
-  /** The files that the record has now, for each field to save. */
+  /** The files that the record has now, for each field to save. Pass `null` for no file. `undefined` is an error. */
   before: Before
 }
 
 export interface SaveResult<Files> {
+  /** What `commit` was given: the record's files, by field. */
   files: Files
   /** What was left out. Show each `message` to the visitor. */
   problems: Problem[]

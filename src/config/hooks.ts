@@ -17,6 +17,7 @@ export interface RequestContext<Native = unknown> {
 export type UploadContext<Native = unknown> = Pick<RequestContext, 'host'> & Partial<RequestContext<Native>>
 
 export interface DeleteContext {
+  /** The configured host that had the files. */
   host: string
   /**
    * For each path, a URL prefix to purge from a CDN. An upload's prefix matches all its sizes. For a file that may share its
@@ -33,24 +34,41 @@ export interface DeleteContext {
 type SessionGrant<FieldName extends string> = Omit<Grant<FieldName>, 'subject'> & { subject?: Grant['subject'] | null }
 
 export interface Hooks<Native, FieldName extends string = string> {
-  /** Allows requests by the app's own session. Once this is set, an action that has no function here needs a token. */
+  /**
+   * Allows requests by the app's own session. A valid token passes without it. Once this is set, an action that has no function
+   * here needs a token, and so does a write from another origin that `UPLOAD_HEADERS` does not name.
+   */
   authorize?: {
-    /** `field` is the declared field that the request names. It is also called for the previews in that field's input. */
+    /**
+     * Returns a boolean, or a grant. `field` is the declared field that the request names, and an upload to a field needs a
+     * `subject`. It is also called for the previews in that field's input.
+     */
     upload?(
       context: RequestContext<Native> & { field: FieldName | undefined },
     ): MaybeAsync<boolean | SessionGrant<FieldName> | null | undefined>
+    /** Returns whether the user may delete these files. Check that they own every path. */
     delete?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
+    /** Returns whether the user may back up these files. Check that they own every path. */
     backup?(context: RequestContext<Native> & { paths: string[] }): MaybeAsync<boolean>
     /**
-     * It is called only for views that need a signature and have no valid one. If the query has operations, it is called
-     * a second time, for `original`, and must allow both.
+     * It is called only for views that need a signature and have no valid one. `geometry` is as the URL has it, such as
+     * `avatar@256w`. `operations` has those of the query, and none of a preset's own. If there are any, it is called a second
+     * time, for `original`, and must allow both.
      */
     view?(
       context: RequestContext<Native> & { path: string; geometry: string; operations: OperationOptions },
     ): MaybeAsync<boolean>
   }
-  /** Runs before the receipt goes out. Throw to refuse the file; the uploader sees the error's message. */
+  /**
+   * Runs before the receipt goes out, for every kind of upload. Throw to refuse the file. The uploader sees the first line of a
+   * plain `Error`, and an `AttacheError` as it is. Other errors are only logged. The hook can `read` the file, but for tus only
+   * as `original`. If it takes over 60 seconds, the browser may send a small file a second time.
+   */
   onUpload?(receipt: Receipt, context: UploadContext<Native>): unknown
-  /** Runs at least once after the stores have dropped the files, or after `hold`, and is retried if it throws. */
+  /**
+   * Runs at least once after the stores have dropped the files, or after `hold`. It is retried if it throws or outlasts
+   * `limits.idleTimeout`. After a failure, it may get one delete's paths in several calls, and before the backup store has
+   * dropped its copies.
+   */
   onDelete?(paths: string[], context: DeleteContext): unknown
 }

@@ -23,11 +23,17 @@ export interface AttacheInputElement extends HTMLElement, Omit<ElementOptions, '
   /** Reading gives the uploaded and saved files. Setting makes the input a controlled one. */
   get value(): Receipt[]
   set value(files: Files)
+  /** The name under which the form posts the receipts. The default is the field's name. */
   name: string
+  /** A disabled element takes no files, and posts nothing. */
   disabled: boolean
+  /** Takes several files. A `field` whose `maxFiles` is over 1 does so without it. */
   multiple: boolean
+  /** The browser does not send the form without a file. */
   required: boolean
+  /** The form that the element belongs to. */
   readonly form: HTMLFormElement | null
+  /** Uploads these files, as if the user had picked them. */
   add(files: File | Iterable<File> | ArrayLike<File>): void
 }
 

@@ -5,6 +5,7 @@ import { FIELD_LIKE } from './paths'
 
 /** What one uploader may do. Except for `quota`, it can only tighten the host's limits. */
 export interface Grant<FieldName extends string = string> {
+  /** The limit for one file, as a number or like `'25MB'`. */
   maxBytes?: ByteSize | undefined
   /** Content types, such as `image/*`. With `picture/` in place of `image/`, the file must also decode. */
   accept?: string | readonly string[] | undefined

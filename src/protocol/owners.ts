@@ -19,9 +19,11 @@ export interface Usage {
 export interface ListedFile {
   path: string
   bytes: number
+  /** The field that the file was uploaded to. */
   field?: string
   /** The record that has saved the file. */
   record?: string
+  /** Whether the file is hidden until `release`. */
   held: boolean
 }
 

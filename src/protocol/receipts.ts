@@ -7,7 +7,9 @@ import { isShownEntry } from './shown-entry'
 
 /** What an app saves of an upload. Views need only `path`. It is not an interface, which JSON column types would reject. */
 export type AttacheFile = {
+  /** Where the file is stored. An upload's path has random folders, and then its name. */
   path: string
+  /** The type that was detected from the file's content. */
   content_type: string
   /** The upright size of one frame, as `"1920x1080"`. It is null if the file is not an image. */
   geometry: string | null
@@ -25,6 +27,7 @@ export type AttacheFile = {
   placeholder?: string
   /** For a source's file: its version. A URL that has the current one may be cached for a year. */
   rev?: string
+  /** The id of the user who uploaded the file. */
   subject?: string
   /** The field that took the file in. */
   field?: string
@@ -37,13 +40,17 @@ export type AttacheFile = {
 }
 
 export type Receipt = AttacheFile & {
+  /** Marks the file as a new upload. So store what `save` or `verify` gives, which has no signature, and not the receipt. */
   signature?: string
   /** For a field's file: when it was uploaded, in Unix seconds. */
   uploaded_at?: number
 }
 
 export interface VerifyOptions {
-  /** Refuses a receipt that was issued to anyone else, or to nobody. */
+  /**
+   * Refuses a receipt that was issued to anyone else, or to nobody. If this key is given as `undefined`, every new receipt is
+   * refused. Where several users edit one record, sign and verify with one subject for all of them.
+   */
   subject?: string | number | undefined
   /**
    * The files that the record has saved in this field. A form may send one back, without a signature. `verifyAll` also keeps

@@ -10,9 +10,11 @@ export type ProblemCode =
 
 /** Something in a form that was not saved. */
 export interface Problem {
+  /** The name of the field. */
   field: string
   /** The file's name. It is empty if the form's value could not be read. */
   name: string
+  /** Why it was not saved. */
   code: ProblemCode
   /** A sentence for the visitor. It holds the file's name, so escape it in HTML. */
   message: string

@@ -16,7 +16,9 @@ import { VideoPlayer } from './interactive'
 import { type Rest, render } from './render'
 
 interface FileProps extends MarkupOptions, Signing {
+  /** The saved file. A bare path works too, but has no size and no blurred preview. */
   file: FileRef
+  /** The size at which the file shows, or a preset. A picture's default is `1280>`. */
   geometry?: GeometryOrPreset | undefined
   /** attache's base URL, or its prefix on this origin. */
   url?: string | undefined
@@ -27,6 +29,7 @@ interface FileProps extends MarkupOptions, Signing {
 export interface AttacheImageProps
   extends FileProps,
     Omit<ImgHTMLAttributes<HTMLImageElement>, 'src' | 'srcSet' | 'alt'> {
+  /** The text that stands for the picture. Pass `''` if it is only decoration. */
   alt: string
 }
 
@@ -34,7 +37,9 @@ export interface AttacheEmbedProps
   extends FileProps,
     Pick<EmbedMarkupOptions, 'poster' | 'labels'>,
     Omit<VideoHTMLAttributes<HTMLElement>, 'poster' | 'src'> {
+  /** The element's `width` attribute. It does not change the size that is requested. */
   width?: number | string | undefined
+  /** The element's `height` attribute. It does not change the size that is requested. */
   height?: number | string | undefined
 }
 

@@ -53,7 +53,10 @@ const OPTIONS: Record<keyof EnhanceOptions, true> = {
 
 const never = () => (): void => {}
 
-/** `enhanceFileInput` as a component. `className` and `style` go on its wrapper, and other props and `ref` on the input. */
+/**
+ * `enhanceFileInput` as a component. `className` and `style` go on its wrapper, and other props and `ref` on the input. A server
+ * component may render it, and `params` may be a server action.
+ */
 export const AttacheInput = /* @__PURE__ */ forwardRef<HTMLInputElement, AttacheInputProps>(
   function AttacheInput(given, ref) {
     const props = withField(given)

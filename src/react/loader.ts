@@ -7,15 +7,20 @@ import type { Format } from '../protocol/transform'
 import { WIDTHS, widthsUpTo } from '../protocol/widths'
 
 export interface LoaderOptions {
+  /** attache's base URL, or its prefix on this origin. */
   url?: string | undefined
   /** `auto` gives AVIF or WebP where the browser has them; a CDN in front must then honour `Vary: Accept`. */
   format?: Format | undefined
+  /** Each width is rounded up to one of these. The default is `WIDTHS`. */
   widths?: readonly number[] | undefined
   /** Requests this preset, with its own widths and quality. A host with `ONLY_PRESETS` needs this option. */
   preset?: Preset | undefined
 }
 
-/** A loader for `next/image`, whose `src` is a file's path. Each width is rounded up to the list, and never enlarges. */
+/**
+ * A loader for `next/image`, whose `src` is a file's path. Each width is rounded up to the list, and never enlarges. The loader
+ * is a function, so use it in a client component.
+ */
 export function attacheLoader(
   options: LoaderOptions = {},
 ): (image: { src: string; width: number; quality?: number }) => string {

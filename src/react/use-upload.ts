@@ -10,6 +10,7 @@ export interface UseUploadOptions
     Pick<InputLook, 'edit' | 'editorPicture' | 'viewUrl' | 'labels'> {}
 
 export interface AttacheUploads extends Pick<UploadList, 'add' | 'cancel' | 'retry' | 'move' | 'undo' | 'reset'> {
+  /** The saved files and the new uploads, in their order. */
   uploads: readonly UploadState[]
   /** The upload that `undo` would restore. */
   removed: UploadState | undefined

@@ -54,6 +54,7 @@ export class Cutter {
     const { sizes, views, uploads } = this.needs
     // Only an explicit `png` is sure to keep all its colours.
     const format = source.content_type === 'image/png' ? 'png' : undefined
+    // The cut picture replaces the original, so it must show no loss, and keep its author and copyright.
     const transform = {
       ...transformOf('100%', { crop: parseCrop(crop), format }),
       effort: 'fine',

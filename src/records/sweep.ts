@@ -9,11 +9,15 @@ import { eachAtOnce } from '../util/each-at-once'
 import { UNSAVED_LIFETIME_MS, UnsavedSweep } from './unsaved'
 
 export interface SweepOptions {
-  /** An age in seconds, or a date. It is 48 hours by default. Choose more than the longest time that a form stays open. */
+  /**
+   * An age in seconds, or a date. It is 48 hours by default. Choose more than the longest time that a form stays open, its
+   * uploads included, because AWS dates a large file from the start of its upload.
+   */
   olderThan?: number | Date | undefined
   /**
-   * Gets up to 1,000 paths at a time, and gives those that a record still uses. Without it, only the fields' unsaved uploads
-   * are deleted.
+   * Gets up to 1,000 paths at a time, and gives those that a record still uses. Every other old upload is deleted, so ask all
+   * your tables, and start with `dryRun`. If it throws, nothing is deleted. Without it, only the fields' unsaved uploads are
+   * deleted.
    */
   keep?: ((paths: string[]) => Iterable<string> | Promise<Iterable<string>>) | undefined
   /** Only reports what would be deleted. */
@@ -23,6 +27,7 @@ export interface SweepOptions {
 }
 
 export interface SweepResult {
+  /** The paths that were deleted, or that would be under `dryRun`. */
   deleted: string[]
   /** How many old files `keep` says are in use. */
   kept: number

@@ -36,9 +36,13 @@ export interface HostOption {
 }
 
 export interface ReadOptions extends HostOption, OperationOptions {
+  /** The format of a size. `auto` is not possible, because there is no `Accept` header. */
   format?: Exclude<Format, 'auto'> | undefined
+  /** The quality of a size, from 1 to 100. */
   quality?: number | undefined
+  /** Fills each `{name}` in a preset's captions. */
   text?: TransformOptions['text']
+  /** Aborts the call, which then throws the signal's reason. */
   signal?: AbortSignal | undefined
 }
 

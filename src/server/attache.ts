@@ -17,21 +17,32 @@ import { ROUTER } from './router-of'
 export interface Attache<Native = unknown, Declared extends Fields = Unchecked, PresetName extends string = Unchecked>
   extends Client<HostOption, Declared, PresetName> {
   (request: Request, native?: Native): Promise<Response>
+  /** Answers the HTTP API, and other paths with a 404. Hooks get `native`. Calling the instance itself does the same. */
   readonly fetch: (request: Request, native?: Native) => Promise<Response>
-  /** Gives a view as a Response. No signature is needed, and no restriction applies. A missing file is a 404 response. */
+  /**
+   * Gives a view as a Response, which is `original` by default. No signature is needed, no restriction applies, and a GPS
+   * location is not hidden. Check its `ok`, because a failure is an error response, such as a 404 for a missing file.
+   */
   read<Text extends string>(
     file: FileRef,
     geometry?: KnownGeometry<Text, PresetName>,
     options?: ReadOptions,
   ): Promise<Response>
-  /** Deletes the fields' old uploads that were never saved. With `keep`, it deletes all old uploads that no record uses. */
+  /**
+   * Deletes the fields' old uploads that were never saved. With `keep`, it deletes all old uploads that no record uses. A process
+   * that lasts runs it hourly, without `keep`. It also removes unfinished uploads that are over a day old.
+   */
   sweep(options?: SweepOptions & HostOption): Promise<SweepResult>
+  /** The counters of this process. */
   stats(): Stats
   /** Asks every store whether it answers, for at most 5 seconds. It never throws. */
   health(): Promise<Health>
-  /** Resumes unfinished jobs now. Without this call, the first request resumes them. */
+  /**
+   * Resumes unfinished jobs now. Without this call, the first request resumes them. With Redis and `consumeJobs`, the process is
+   * then a worker, and runs until `close`.
+   */
   start(): Promise<void>
-  /** Finishes the running work, leaves unfinished jobs in the journal, and lets the process exit. */
+  /** Finishes the running work, leaves unfinished jobs in the journal, and lets the process exit. New requests get a 503. */
   close(): Promise<void>
 }
 

@@ -8,6 +8,7 @@ import type { StoreFolder } from '../storage/store-folder'
 export interface Health {
   /** Whether the instance is running, and every store has answered. */
   ok: boolean
+  /** Whether each store of each host has answered. */
   stores: { host: string; store: 'main' | 'backup'; ok: boolean }[]
 }
 

@@ -4,7 +4,10 @@ import { Conflict } from '../defog/errors'
 import { checkKey } from '../defog/keys'
 import type { Store, StoredFile } from '../defog/stores/store'
 
-/** A store that keeps its files in this process's memory. Each call makes a new, empty one. */
+/**
+ * A store that keeps its files in this process's memory. Each call makes a new, empty one. A file that you write to it yourself
+ * is served over HTTP only under `PUBLIC_FOLDERS`.
+ */
 export function memoryStore(): Store {
   const files = new Map<string, { file: StoredFile; bytes: Buffer }>()
   let writes = 0

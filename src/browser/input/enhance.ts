@@ -10,6 +10,7 @@ import { createUploads, type UploadsOptions } from './upload-list'
 export interface EnhanceOptions extends UploadsOptions, InputLook, Pick<InputViewOptions, 'onBusy'> {}
 
 export interface EnhancedInput {
+  /** Uploads these files, as if the user had picked them. */
   add(files: File | Iterable<File> | ArrayLike<File>): void
   /** Changes these options, such as `value`, and keeps the others. Running uploads go on. */
   update(options: EnhanceOptions): void

@@ -14,22 +14,29 @@ import { type GetPreviewToken, previewTokens } from './preview-token'
 
 /** One file in a list of uploads. The object is replaced, not mutated, at each change. */
 export interface UploadState extends Item {
+  /** Identifies the upload in `cancel`, `retry`, `move` and `edit`. */
   id: number
   /** Absent for a file that was saved before. */
   file?: File
+  /** Why the upload failed. Show the user `message` instead. */
   error?: Error
 }
 
 export interface UploadsOptions
   extends Omit<UploadOptions, 'field' | 'name' | 'onProgress' | 'onReconnecting' | 'signal'>,
     Pick<InputLook, 'field' | 'defaultValue'> {
-  /** The files, for a controlled input: the app stores them, and updates them from `onChange`. */
+  /**
+   * The files, for a controlled input: the app stores them, and updates them from `onChange`. A change that `value` does not show
+   * within a second is undone.
+   */
   value?: Files
+  /** The most files that the list takes. A further file is listed as failed. Without a `field`, check on the server too. */
   maxFiles?: number | undefined
-  /** The text for each error code. */
+  /** The text for each error code, or a function that makes it from the error's `details`. */
   messages?: Messages | undefined
-  /** Gets the receipts whenever they change. */
+  /** Gets the receipts whenever they change. They are always an array, also in an input for one file. */
   onChange?(receipts: Receipt[]): void
+  /** Is called for each file when its upload has finished. */
   onUploaded?(receipt: Receipt, upload: UploadState): void
 }
 
@@ -41,12 +48,15 @@ export interface UploadList {
   /** The upload that `undo` would restore. */
   removed(): UploadState | undefined
   subscribe(listener: () => void): () => void
+  /** Lists these files, and uploads them, three at a time. */
   add(files: File | Iterable<File> | ArrayLike<File> | null): void
   /** Stops an upload if it is running, and takes it off the list. */
   cancel(id: number): void
   /** Restores the upload that was cancelled last, at its old position. */
   undo(): void
+  /** Starts a failed upload again. */
   retry(id: number): void
+  /** Moves a file to this position in the list. */
   move(id: number, index: number): void
   frame(id: number, framing: Framing): void
   /** Stops all uploads, drops the user's changes, and lists the app's files again. */

@@ -8,10 +8,18 @@ import type { SignedParams } from '../../protocol/tokens'
 import { textAt } from './picture-kind'
 
 export interface FileLimits {
+  /** The limit, as a number or like `'50MB'`. Only the browser checks it, so put a real limit in the field or the token. */
   maxBytes?: ByteSize | undefined
-  /** As the HTML attribute: types, `image/*` and extensions. `picture/*` counts as `image/*`. */
+  /**
+   * As the HTML attribute: types, `image/*` and extensions. `picture/*` counts as `image/*`. A file of unknown type is left to
+   * the server, unless only extensions are listed.
+   */
   accept?: string | readonly string[] | undefined
-  /** Scales a larger photo down first. The limits then apply to the result. */
+  /**
+   * Scales a still JPEG, PNG or WebP down first, if a side is over `maxSide` pixels. The limits then apply to the result. The
+   * copy is upright and keeps its format and transparency. It has 8 bits a channel, and no EXIF data or HDR gain map. If no
+   * lighter copy can be made, the file is sent as it is.
+   */
   shrink?: { maxSide: number } | undefined
 }
 

@@ -19,18 +19,27 @@ export interface UploadOptions extends FileLimits {
   url?: string | undefined
   /** The field that takes the file, from `defineFields`, which gives the other options their defaults. Or only its name. */
   field?: Field | string | undefined
-  /** Signed params, or a function that fetches fresh ones. Omit it if the app's session authorizes uploads. */
+  /**
+   * A token from `signParams`, or a function that fetches one, which is called again when it expires. For an ended session, the
+   * function should throw an error with `status: 401`. Omit it if the app's session authorizes uploads.
+   */
   params?: SignedParams | (() => SignedParams | Promise<SignedParams>) | undefined
+  /** The name to store, if it is not the file's own. */
   name?: string | undefined
+  /** Gets how many bytes have been sent, and how many there are. */
   onProgress?(progress: Progress): void
   /** Called with true when the connection is lost and retries begin, and with false when they end. */
   onReconnecting?(isReconnecting: boolean): void
+  /** Stops the upload, and removes the pieces that have arrived. */
   signal?: AbortSignal | undefined
   /** A larger file is sent with tus, in pieces of this size. The default is 8 MiB, or 4 MB with `direct`. */
   maxRequestBytes?: number | undefined
-  /** Sends the file straight to the bucket. If the host or the bucket does not allow that, it goes through attache. */
+  /**
+   * Sends the file straight to the bucket. If the host or the bucket does not allow that, it goes through attache. Nothing tells
+   * the user of that, so run `attache check` when you set the bucket up.
+   */
   direct?: boolean | undefined
-  /** Sends cookies to another origin. */
+  /** Sends cookies to an attache on another origin. They never go to the bucket. */
   withCredentials?: boolean | undefined
 }
 

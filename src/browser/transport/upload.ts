@@ -27,7 +27,10 @@ function withFieldDefaults({ field, ...own }: UploadOptions & Resuming): SenderO
   return { ...defaults, maxBytes, ...withoutUndefined(own), field: name }
 }
 
-/** Uploads a file from the browser, and returns its receipt. */
+/**
+ * Uploads a file from the browser, and returns its receipt. It throws an `AttacheError`, or what `params` threw, or the browser's
+ * error for a file that cannot be read. `messageFor` has words for all of them.
+ */
 export const upload: (file: Blob, options?: UploadOptions) => Promise<Receipt> = uploadOrResume
 
 /** The same as `upload`, with internal options for resuming. */

@@ -7,15 +7,23 @@ import { listOf } from './shown-files'
 import { CSS } from './styles'
 
 export interface InputHtmlOptions extends InputLook {
+  /** The id of the file input, for a `<label for>`. Do not put the input inside a `<label>`. */
   id?: string | undefined
+  /** Takes several files. With a `field`, the default follows its `maxFiles`. */
   multiple?: boolean | undefined
+  /** The browser does not send the form without a file. */
   required?: boolean | undefined
+  /** The user cannot add, remove or change files. */
   disabled?: boolean | undefined
   /** The id of the form, for an input outside it. */
   form?: string | undefined
+  /** As the HTML attribute: types, `image/*` and extensions. `picture/*` counts as `image/*`. */
   accept?: string | readonly string[] | undefined
+  /** The most files that the list takes. */
   maxFiles?: number | undefined
+  /** The limit for each file, as a number or like `'20MB'`. It is checked before the file is sent. */
   maxBytes?: ByteSize | undefined
+  /** Scales a photo down before it is sent, if a side is over `maxSide` pixels. */
   shrink?: { maxSide: number } | undefined
   /** The class of the wrapper element. */
   className?: string | undefined

@@ -21,21 +21,27 @@ export interface InputLook {
   url?: string | undefined
   /** The base URL for previews of saved files, such as a CDN's. The default is `url`. */
   viewUrl?: string | undefined
-  /** The files that the record has saved. */
+  /** The files that the record has saved. They are listed, and posted back unless the user removes them. */
   defaultValue?: Files
   /** `grid` shows tiles, for photos. */
   layout?: 'list' | 'grid' | undefined
-  /** Lets the user change the order. */
+  /** Lets the user change the order, by dragging a file's handle or with the keyboard. It needs `multiple`. */
   reorder?: boolean | undefined
   /** Lets the user choose a picture's focal point, or a crop of this shape. */
   edit?: 'focus' | { aspect: number } | undefined
-  /** The size or preset of saved files' previews. It must show the whole picture. */
+  /**
+   * The size or preset of saved files' previews. It must show the whole picture. The default is `128>`, or `480>` in a grid. If
+   * the host refuses the size, `128>` is used.
+   */
   thumbnail?: GeometryOrPreset | undefined
-  /** The size or preset of the picture in the editor. It must show the whole picture. */
+  /**
+   * The size or preset of the picture in the editor. It must show the whole picture. The default is `1280>`. In a field with
+   * `presets`, another user's picture can be edited only with this option.
+   */
   editorPicture?: GeometryOrPreset | undefined
   /** The texts that the input shows, for another language. */
   labels?: Labels | undefined
-  /** Leaves out the built-in styles. */
+  /** Leaves out the built-in styles. The inputs of a page share them, so set it on all of them. */
   unstyled?: boolean | undefined
 }
 
@@ -50,10 +56,12 @@ export interface InputSettings extends InputLook {
 /** What one item of the list shows. */
 export interface Item {
   name: string
+  /** `waiting` means that the upload has not started, because three others are running. */
   status: 'waiting' | 'uploading' | 'done' | 'error'
   /** From 0 to 1. */
   progress: number
   file?: { size: number }
+  /** It is set once the file is uploaded, and for a file that was saved before. */
   receipt?: Receipt
   /** The connection is lost, and the upload is trying again by itself. */
   reconnecting?: boolean

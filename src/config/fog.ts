@@ -27,32 +27,54 @@ import {
 export interface FogConfig extends OrUndefined<FogKeys> {}
 
 interface FogKeys {
+  /** Use `AWS` for any service that speaks S3. */
   provider: 'AWS' | 'Google' | 'AzureRM' | 'Local' | (string & {})
-  /** For Azure, the container. */
+  /** The bucket, which must exist. For Azure, the container. For `Local`, a folder inside `local_root`. */
   bucket?: string
+  /**
+   * Without it, the region is `AWS_REGION`, then the AWS profile's if there are no keys, then `AWS_DEFAULT_REGION`, and then
+   * `us-east-1`. Outside AWS it is `us-east-1`. A wrong guess is corrected at the first request, but a URL signed before that
+   * fails.
+   */
   region?: string
+  /** With no keys, the SDK's credential chain is used. */
   aws_access_key_id?: string
+  /** The secret of `aws_access_key_id`. */
   aws_secret_access_key?: string
+  /** For temporary credentials. */
   aws_session_token?: string
+  /** The URL of a service other than AWS, or of an emulator. For direct uploads, browsers must be able to reach it. */
   endpoint?: string
+  /** With `port` and `scheme`, another way to give `endpoint`. */
   host?: string
+  /** The port of `host`. */
   port?: number | string
+  /** The scheme of `host`. `https` by default. */
   scheme?: string
+  /** Puts the bucket's name in the URL's path, as most self-hosted services need. */
   path_style?: boolean
+  /** Has no effect, because the SDK's credential chain is used whenever there are no keys. */
   use_iam_profile?: boolean
+  /** An HMAC key. With it, Google's S3 API is used, which needs no further package and allows direct uploads. */
   google_storage_access_key_id?: string
+  /** The secret of that HMAC key. */
   google_storage_secret_access_key?: string
   /** The path of a service account's JSON key. With no key of either kind, the machine's own credentials are used. */
   google_json_key_location?: string
   /** The text of such a key, for a host that has no files of yours. */
   google_json_key_string?: string
+  /** The storage account. Give either this or `connection_string`. */
   azure_storage_account_name?: string
   /** With no key and no connection string, the machine's identity is used. */
   azure_storage_access_key?: string
-  /** Azure's connection string, in place of the account's name and key. */
+  /**
+   * Azure's connection string, in place of the account's name and key. If it holds a shared access signature, `remote` does not
+   * redirect, and backups pass through attache.
+   */
   connection_string?: string
+  /** For `Local`, the folder that holds the files. */
   local_root?: string
-  /** Seconds of silence after which a request to the store fails. */
+  /** Seconds of silence after which a request to the store fails. 10 by default. */
   timeout?: number
 }
 

@@ -12,32 +12,48 @@ import { ignoresAfter, isServerless, losesItsDisk, memoryLimit } from './platfor
 import { bytes, filled, flag, mapOf, number, optional, parse, seconds, text, whole } from './schemas'
 
 export interface Limits {
-  /** The most pixels, over all frames, that an image may have and still be resized. */
+  /**
+   * The most pixels, over all frames, that an image may have and still be resized. 250 million by default. A larger image is
+   * stored and served as `original`, and its sizes are a 422.
+   */
   sourcePixels: number
-  /** The most pixels that a result may have, unless its source has more. */
+  /** The most pixels that a result may have, unless its source has more. 4096 × 4096 by default. */
   resultPixels: number
-  /** The most paths in one delete or backup. */
+  /** The most paths in one delete or backup. 10,000 by default. */
   paths: number
+  /** The largest body of one delete or backup. 4 MB by default. */
   pathsBytes: ByteSize
-  /** The largest form that `/upload_url` takes. Such a form may hold a whole file, as a `data:` URI. */
+  /**
+   * The largest form that `/upload_url` takes. Such a form may hold a whole file, as a `data:` URI. 64 MB by default. All the
+   * forms that are being read may take four times this.
+   */
   formBytes: ByteSize
-  /** How many seconds an uploader, or the server behind `/upload_url`, may send nothing. */
+  /**
+   * How many seconds a client, or the server behind `/upload_url`, may stall, and how long one call of `onDelete` may take. 60 by
+   * default.
+   */
   idleTimeout: number
-  /** Seconds that one image may take to decode and resize. */
+  /** Seconds that one image may take to decode and resize. 60 by default. After that, the size is a 503. */
   resizeTimeout: number
-  /** Memory for all renderer processes together. By default half of the container's or machine's, and at most 2 GB. */
+  /**
+   * Memory for all renderer processes together, at least 128 MB. By default half of the container's or machine's, and at most 2
+   * GB. A renderer takes about 100 MB, and about 300 MB for a 12-megapixel HEIC.
+   */
   renderMemory: ByteSize
-  /** The longest video, in seconds, that is converted. */
+  /** The longest video, in seconds, that is converted. It is measured after a preset's `maxSeconds`. 3,600 by default. */
   videoSeconds: number
-  /** Seconds that one conversion may take. */
+  /** Seconds that one conversion may take. Four hours by default. */
   videoTimeout: number
   /** Memory for the conversions of one instance. It has the same default as `renderMemory`, and is counted apart from it. */
   videoMemory: ByteSize
-  /** How many videos one instance converts at once. */
+  /** How many videos one instance converts at once, up to 8. 1 by default. */
   videoJobs: number
-  /** How many uploads are written to the store at once. Small and large files are counted separately. */
+  /**
+   * How many uploads are written to the store at once. 32 by default. Small and large files are counted separately, and uploads
+   * that are still arriving are not counted.
+   */
   storeWrites: number
-  /** How many bytes of replies are kept in memory, so that they need no read from the disk. */
+  /** Memory for popular replies of up to 512 KB, so that they need no read from the disk. 64 MB by default. */
   hotBytes: ByteSize
 }
 
@@ -46,14 +62,22 @@ export interface AttacheOptions<Native = unknown, FieldName extends string = str
     OrUndefined<PlainOptions> {}
 
 interface PlainOptions {
-  /** The folder for the cache, which may be wiped, and for the job journal and the default store, which must last. */
+  /**
+   * The folder for the cache, which may be wiped, and for the job journal and the default store, which must last. `.attache` by
+   * default. On Windows, keep its full path under 200 characters.
+   */
   localDir?: string
   /**
-   * The most that the cache takes on the disk. By default half of the free disk, at most 10 GB, and where the disk is
-   * memory, at most an eighth of the memory limit.
+   * The most that the cache takes on the disk, for all hosts and processes. By default half of the free disk, at most 10 GB, and
+   * where the disk is memory, at most an eighth of the memory limit.
    */
   cacheSizeBytes?: ByteSize
+  /** How often the cache is trimmed to its limit. 60 by default. It is also trimmed whenever a file needs room. */
   cacheEvictionIntervalSeconds?: number
+  /**
+   * A Redis server, or any node of a cluster. Through it, servers share jobs and hear of deletes at once. Redis needs no
+   * persistence, and while it is down each server runs its own jobs.
+   */
   redisUrl?: string
   /** For a `rediss://` URL: the certificate to trust, or its authority's, as PEM text. */
   redisCa?: string
@@ -61,24 +85,45 @@ interface PlainOptions {
   redisVerify?: boolean
   /** Whether this process runs jobs from Redis. It adds its own jobs there either way. On by default. */
   consumeJobs?: boolean
-  /** Deletes from the store before answering. By default on a serverless host, and on Heroku without Redis. */
+  /**
+   * Deletes from the store before answering, and answers 503 if that fails. Set it where `localDir` does not last. It is on by
+   * default on a serverless host, and on Heroku without Redis.
+   */
   inlineJob?: boolean
+  /** Backs up after answering, as a job that is retried until it succeeds. Off by default. */
   backupAsync?: boolean
+  /** Another word for the geometry `remote`, which redirects to the store. */
   remoteGeometry?: string
+  /** Another word for the geometry `backup`, which redirects to the backup store. */
   backupGeometry?: string
+  /**
+   * How many resizes run at once, and how many more wait and for how long. By default one for each core, 512, and 60 seconds.
+   * When the queue is full, the file with the most requests gets a 503.
+   */
   resizePool?: OrUndefined<Partial<PoolSettings>>
+  /** The `User-Agent` with which `/upload_url` fetches. By default this package's name and version. */
   userAgent?: string
   /** Static files to serve at `/`. */
   publicDir?: string
+  /** Honours `X-Forwarded-Host` and `X-Forwarded-Proto`. Set it only behind a proxy that overwrites them. Off by default. */
   trustProxy?: boolean
   /** The path under which attache answers, such as `/files`. */
   basePath?: string
   /** The base of the view URLs that the instance makes, such as a CDN's. `basePath` by default. */
   viewUrl?: string
+  /** Limits on pixels, time and memory. A limit that is left out keeps its default. */
   limits?: OrUndefined<Partial<Limits>>
+  /** A logger like pino. By default, warnings and errors go to the console. */
   logger?: Logger
-  /** Seconds for which a cached file is served without asking the store. */
+  /**
+   * Seconds for which a cached file is served without asking the store. 60 by default. Without Redis, other servers may serve a
+   * deleted file for this long.
+   */
   revalidateAfter?: number
+  /**
+   * Keeps small decoded copies of each photo in the cache, which make new sizes quick. They may take more room than the original.
+   * On by default.
+   */
   workingCopies?: boolean
   /** The program that converts videos, and makes their posters. By default `ffmpeg`, from the `PATH`. */
   ffmpegPath?: string

@@ -51,41 +51,68 @@ export interface VhostConfig<Declared extends Fields = Fields, PresetName extend
 }
 
 interface VhostKeys {
-  /** With no secret and no `authorize`, the host refuses writes. `false` lets anyone write. `undefined` is an error. */
+  /**
+   * Signs tokens, receipts and URLs. In a list, the first key signs and all verify. With no secret and no `authorize`, the host
+   * refuses writes. `false` lets anyone write. An empty or `undefined` value is an error.
+   */
   SECRET_KEY?: Secret | false
+  /** The bucket or folder that holds the files. By default they are in `store/<host>` in `localDir`. */
   FOG_CONFIG?: FogConfig | null
   /** A store object, to use instead of `FOG_CONFIG`. */
   STORE?: Store
+  /**
+   * A folder in the store. Only hosts with the same store and folder share files. A leading slash is left out of new keys, but
+   * the Ruby server's keys with that slash are found too.
+   */
   REMOTE_DIR?: string | null
-  /** Folders whose files are served although they are not uploads, or `true` for all of `REMOTE_DIR`. */
+  /**
+   * Folders whose files are served although they are not uploads, or `true` for all of `REMOTE_DIR`. Whoever may delete uploads
+   * can delete these files too. A sweep never deletes them.
+   */
   PUBLIC_FOLDERS?: OneOrMore<string> | boolean | null
   /** Folders, web servers and buckets whose pictures are served as `@name/path`, and never changed. */
   SOURCES?: Record<string, SourceConfig> | null
   /** Overrides of `FOG_CONFIG` for the backup store, or a store object. */
   BACKUP_CONFIG?: Partial<FogConfig> | Store | null
+  /**
+   * The only geometries that are served besides presets, even with a signature. They are compared as text. List `original` and
+   * `remote` too if you use them.
+   */
   GEOMETRY_WHITELIST?: OneOrMore<string | number> | null
-  /** Without a signature, the host serves only presets, the uploader's previews, and originals that are not images. */
+  /** Without a signature, the host serves only presets, `info`, the preview `128>`, and originals that are not images. */
   ONLY_PRESETS?: boolean | undefined
   /** Whether a size of a video is a frame of it, even without `time`. By default, only where anyone may see the video. */
   POSTERS?: boolean | undefined
+  /** Headers to add to successful views. The default is `Cache-Control: public, max-age=31536000`. */
   DOWNLOAD_HEADERS?: Record<string, string | number> | null
+  /** Headers to add to the replies of uploads, deletes and backups. The default is CORS for any origin. */
   UPLOAD_HEADERS?: Record<string, string | number> | null
+  /** The largest upload, as a number or like `25MB`. A KB is 1,024 bytes. 5 GB by default. */
   MAX_BYTES?: ByteSize
   /** The most that one subject may hold, unsaved and unfinished uploads included. */
   QUOTA?: ByteSize
   /** Has ClamAV check every upload before it gets its receipt. */
   SCAN?: ScanConfig | null
+  /**
+   * The content types that may be uploaded, such as `image/*`. A file's content decides its type. `picture/*` admits only images
+   * that decode. By default all types are accepted.
+   */
   ACCEPT?: OneOrMore<string>
+  /**
+   * With `true`, every view needs a signature or `authorize.view`. With `'originals'`, only `original`, `remote`, `backup`,
+   * `page` and `time` do, and other unsigned sizes, except presets, have no more detail than the picture has at 2,560 pixels.
+   */
   SIGNED_VIEWS?: boolean | 'originals'
   /**
    * By default, an original in which coordinates are found goes out with its location blanked. `true` also blanks names of
    * places and whatever cannot be understood, and refuses a photo or video that it is unsure of. `false` blanks nothing.
    */
   HIDE_LOCATION?: boolean
-  /** Also keeps each size in the store, so that other nodes do not have to make it again. */
+  /** Also keeps each size, and a reduced copy of each large photo, in the store, so that other nodes need not make them again. */
   STORE_SIZES?: boolean
-  /** Browsers may upload straight to the bucket, which needs a CORS rule for that. */
+  /** Browsers may upload straight to an S3 bucket, which needs a CORS rule for that. With other stores they upload as usual. */
   DIRECT_UPLOADS?: boolean
+  /** What `/upload_url` may reach although it is not public: a `host`, a `host:port`, an address or a CIDR range. */
   UPLOAD_URL_ALLOW?: OneOrMore<string>
 }
 

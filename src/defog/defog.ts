@@ -17,14 +17,23 @@ import type { Store } from './stores/store'
 import { BackgroundUploads } from './upload'
 
 export interface CacheOptions {
-  /** The cache's folder. defog may create and delete any file in it. */
+  /**
+   * The cache's folder, on a local disk. Processes may share it, and defog may create and delete any file in it. By default it is
+   * in the temp folder, where unsent changes may not last.
+   */
   proxyRoot?: string
+  /**
+   * The limit on the sum of the files' lengths, in bytes or like `'2GB'`. There is none by default. The disk also needs room for
+   * each file's last block, and about 1 KB a file for defog's records. Open and unsent files are never evicted.
+   */
   maxCacheSize?: ByteSize
+  /** A logger like pino. By default nothing is logged. */
   logger?: Logger
 }
 
 /** A cache folder with one size limit, which defog instances for different stores can share. */
 export interface SharedCache {
+  /** The cache's folder. */
   readonly proxyRoot: string
   /** The bytes that are cached or reserved now, by all processes. */
   size(): Promise<number>
@@ -35,8 +44,9 @@ export type DefogOptions = Provider &
   Omit<CloseOptions, 'overwrite'> & {
     /** Is put in front of every key, unchanged. End it with a slash to make it a folder. */
     prefix?: string
+    /** From `createCache`, or another defog's `cache`, for one limit over several stores. */
     cache?: SharedCache
-    /** For how many seconds a cached file is used without asking the store whether it has changed. */
+    /** For how many seconds a cached file is used without asking the store whether it has changed. 0 by default. */
     revalidateAfter?: number
     /** Seconds to wait for another writer or download of the same key. 600 by default. */
     lockTimeout?: number
@@ -50,10 +60,17 @@ export interface UnsentFile {
 }
 
 export interface Defog<S extends Store = Store> extends AsyncIterable<Handle> {
+  /** The store itself. Calls to it bypass the cache and `prefix`. */
   readonly store: S
+  /** Give this to another defog, to share one size limit. */
   readonly cache: SharedCache
+  /** The folder of this store's proxies. */
   readonly proxyRoot: string
   readonly prefix: string
+  /**
+   * Without a mode, gives a handle and makes no request. With a mode, opens the file. With a callback, also closes it, and drops
+   * the changes if the callback throws.
+   */
   file(key: string): Handle
   file<M extends Mode>(key: string, mode: M, options?: OpenOptions): Promise<ProxyFile<ContentOf<M>>>
   file<M extends Mode, Result>(key: string, mode: M, use: Use<M, Result>): Promise<Awaited<Result>>
@@ -65,6 +82,7 @@ export interface Defog<S extends Store = Store> extends AsyncIterable<Handle> {
   ): Promise<Awaited<Result>>
   /** Waits for `'async'` uploads, and rejects if one has failed since the last flush. */
   flush(): Promise<void>
+  /** Lists the files with changes that are not uploaded, also from earlier runs. */
   unsent(): Promise<UnsentFile[]>
 }
 

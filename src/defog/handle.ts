@@ -23,22 +23,33 @@ export type Produce = (production: Production) => unknown
 export interface Handle {
   /** The key, without the `prefix` option. */
   readonly key: string
-  /** The path where the local copy is, or will be. */
+  /**
+   * The path where the local copy is, or will be. That is `proxyRoot/<prefix><key>`, or a path under `.defog/files` if the usual
+   * path is in use or the disk cannot hold it.
+   */
   readonly proxyPath: string
+  /** Whether the store has the file. */
   exists(): Promise<boolean>
+  /** The cloud file's length, or undefined if there is no such file. */
   size(): Promise<number | undefined>
+  /** When the cloud file was written, or undefined if there is no such file. */
   lastModified(): Promise<Date | undefined>
   /** The MD5 in hex. If the store does not know the MD5, the whole file is read to compute it. */
   md5(): Promise<string | undefined>
   /** Asks the store for the file's metadata, without using the cache. */
   head(): Promise<StoredFile | undefined>
+  /** A presigned URL, or a `file://` URL for a local store. */
   url(options?: UrlOptions): Promise<string>
   /** Removes the cloud file, its local copy, its unsent changes and its derived files. */
   delete(): Promise<void>
+  /** Opens the file. The modes `w` and `w+` download nothing. `r` and `r+` throw `NoCloudFile` if the file is missing. */
   open<M extends Mode = 'r'>(mode?: M, options?: OpenOptions): Promise<ProxyFile<ContentOf<M>>>
   open<M extends Mode, Result>(mode: M, use: Use<M, Result>): Promise<Awaited<Result>>
   open<M extends Mode, Result>(mode: M, options: OpenOptions, use: Use<M, Result>): Promise<Awaited<Result>>
-  /** Opens a cached file that is computed from this file, for reading. */
+  /**
+   * Opens a cached file that is computed from this file, for reading. It is produced once, however many processes ask for it, and
+   * is dropped when this file changes or is deleted.
+   */
   derive(name: string, produce: Produce): Promise<ProxyFile>
   derive<Result>(name: string, produce: Produce, use: Use<'r', Result>): Promise<Awaited<Result>>
   /** Uploads the changes that an earlier close left unsent, if any. */

@@ -11,7 +11,7 @@ import type { Store } from './stores/store'
 import type { BackgroundUploads } from './upload'
 
 export interface OpenOptions extends CloseOptions {
-  /** How much cache space to reserve for a file that will be written. */
+  /** How much cache space to reserve for a file that will be written. By default, the cloud file's size. */
   sizeHint?: ByteSize
 }
 

@@ -9,6 +9,7 @@ import { s3Store } from './stores/s3'
 import type { S3StoreOptions } from './stores/s3-client'
 import type { Store } from './stores/store'
 
+/** Names the store: a provider with its options, or a `store` object. With HMAC keys, `Google` takes the options of `AWS`. */
 export type Provider =
   | ({ provider: 'AWS' | 'Google' } & OrUndefined<S3StoreOptions>)
   | ({ provider: 'Google' } & OrUndefined<GoogleStoreOptions>)

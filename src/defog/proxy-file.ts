@@ -5,9 +5,12 @@ import { finished } from 'node:stream/promises'
 import type { ParsedMode } from './modes'
 
 export interface CloseOptions {
-  /** Keep the proxy after its last close. */
+  /** Keep the proxy after its last close. It is then used with no download while it matches the cloud file. Off by default. */
   persist?: boolean
-  /** Upload changes before the close returns (true), after it (`'async'`), or not at all (false). */
+  /**
+   * Upload changes before the close returns (true, the default), after it (`'async'`), or not at all (false). With false, the
+   * changes are lost unless `persist` is on.
+   */
   synchronize?: boolean | 'async'
   /** Upload even if the cloud file has changed since the open. */
   overwrite?: boolean
@@ -18,6 +21,7 @@ export type Data = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIt
 /** An open local copy of a cloud file. Any program can use the file through `path`. */
 export interface ProxyFile<Content extends string | Buffer = Buffer> extends AsyncDisposable {
   readonly key: string
+  /** The local path. A close uploads whatever is here, even if a tool has put it here by a rename. */
   readonly path: string
   /** Opened in the file's mode. If a tool replaces the file by renaming another, this handle still refers to the old file. */
   readonly fileHandle: FileHandle
@@ -32,6 +36,7 @@ export interface ProxyFile<Content extends string | Buffer = Buffer> extends Asy
   createReadStream(options?: { start?: number; end?: number }): ReadStream
   /** The stream replaces the content. In the modes `a` and `a+`, it appends. */
   createWriteStream(): WriteStream
+  /** Closes the file and uploads its changes. It uploads nothing if the proxy was unlinked, or a write of this object failed. */
   close(options?: CloseOptions): Promise<void>
   /** Closes the file and drops what was written to it. */
   discard(): Promise<void>

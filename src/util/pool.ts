@@ -3,6 +3,7 @@ import { Places } from './places'
 import { type Turn, Turns } from './turns'
 
 export interface PoolSettings {
+  /** How many tasks run at once. */
   size: number
   /** How many tasks may wait. */
   waiting: number

@@ -1,12 +1,16 @@
 /** Counts of events since this process started. */
 export interface Counters {
+  /** Views that were served from memory. */
   memoryHits: number
+  /** Views that were served from the cache's disk. */
   diskHits: number
   /** Views that needed a resize or a request to the store. */
   misses: number
   /** Reads of a file from a store. */
   downloads: number
+  /** Sizes that were made. */
   resizes: number
+  /** The time that making them took. */
   resizeSeconds: number
   /** Renderer processes killed for exceeding `resizeTimeout` or `renderMemory`, or because nobody needed the result. */
   renderersKilledForTime: number
@@ -14,7 +18,9 @@ export interface Counters {
   renderersKilledAbandoned: number
   /** Renderer processes that crashed during a task, or were killed by another program. */
   renderersCrashed: number
+  /** Receipts that were given. */
   uploads: number
+  /** Paths that were deleted. */
   deletes: number
   /** Replies with a status of 500 or more. */
   errors: number
@@ -22,11 +28,13 @@ export interface Counters {
 
 export interface Stats extends Counters {
   resizesRunning: number
+  /** Images in the queue. If this stays high, add cores. */
   resizesWaiting: number
   /** The size of the cache, counting the files of all processes that share it. */
   cacheBytes: number
   cacheFiles: number
   jobsPending: number
+  /** Pending jobs whose last try failed. Deleted files may still be in a store, or `onDelete` fails. */
   jobsFailing: number
   /** Jobs whose files this process has found damaged, and set aside. */
   jobsDamaged: number

@@ -17,10 +17,12 @@ const withoutRequestIds = (headers) =>
   )
 
 /**
- * What each service is reported to do that MinIO does not; docs/reference/stores.md lists them. `before` sees each request. It
- * may answer with a refusal, or name headers for MinIO not to see. `replyHeaders` changes the headers of MinIO's reply.
+ * What each service is reported to do that MinIO does not. None of it was tried on the service itself. `before` sees each
+ * request. It may answer with a refusal, or name headers for MinIO not to see. `replyHeaders` changes the reply's headers.
  */
 export const PROFILES = {
+  // Refuses a signature for the wrong region. A large copy may be silent for a long time:
+  // https://github.com/aws/aws-sdk-go-v2/issues/712
   AWS: {
     versioned: true,
     region: 'eu-west-1',
@@ -31,13 +33,16 @@ export const PROFILES = {
       if (method === 'PUT' && !hasChecksum) return refusal(400, 'InvalidRequest')
     },
   },
+  // Keeps old versions, and refuses conditional writes: https://github.com/sathinduga/obsidian-s3-sync-and-backup/issues/78
   B2: {
     versioned: true,
     before: (call) => conditionOf(call) && refusal(501, 'NotImplemented'),
   },
+  // Like Ceph, it never matches a quoted `If-Match`: https://github.com/slatedb/slatedb/issues/1818
   Spaces: {
     before: (call) => conditionOf(call)?.startsWith?.('"') && refusal(412, 'PreconditionFailed'),
   },
+  // Needs those quotes, and parts of one size. It answers 404 when an upload is completed twice, and sends no request ids.
   R2: {
     replyHeaders: withoutRequestIds,
     before(call, { uploads }) {
@@ -55,6 +60,8 @@ export const PROFILES = {
       upload.completed = true
     },
   },
+  // With HMAC keys, it ignores a write's conditions and cannot copy parts. It unpacks gzip, with no length and no ranges:
+  // https://cloud.google.com/storage/docs/transcoding
   Google: {
     unpacksGzip: true,
     replyHeaders: (headers) => ({
@@ -69,7 +76,7 @@ export const PROFILES = {
   },
 }
 
-/** It is not among the profiles that pass the store contract, since it refuses many keys. */
+/** Lists parts without their sizes. It is not among the profiles that pass the store contract, since it refuses many keys. */
 const SUPABASE = {
   before: ({ path }) => /[^\w/!.*'() &$@=;:+,?-]/.test(decodeURIComponent(path)) && refusal(400, 'InvalidKey'),
   replyText: ({ method, query }) =>

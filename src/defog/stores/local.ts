@@ -15,6 +15,7 @@ import { asking, checkedBody, listing, writing } from './failures'
 import type { Store, StoredFile } from './store'
 
 export interface LocalStoreOptions {
+  /** The folder that holds the files. It must not overlap a cache's folder. */
   localRoot: string
 }
 

@@ -4,14 +4,19 @@ import { DEFAULT_TIMEOUT } from './failures'
 import { bucketRegion } from './s3-region'
 
 export interface S3StoreOptions {
+  /** The bucket, which must exist. */
   bucket: string
+  /** Without it, the region is guessed, and a URL that is signed before the first request may fail. */
   region?: string
   /** For R2, B2, Spaces, MinIO and any other S3-compatible service. */
   endpoint?: string
+  /** Puts the bucket's name in the URL's path, as most self-hosted services need. */
   forcePathStyle?: boolean
   /** With no keys, the SDK's credential chain is used. */
   accessKeyId?: string
+  /** The secret of `accessKeyId`. */
   secretAccessKey?: string
+  /** For temporary credentials. */
   sessionToken?: string
   /** Seconds of silence after which a request fails. 10 by default. */
   timeout?: number

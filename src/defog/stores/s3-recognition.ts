@@ -1,4 +1,5 @@
 // Tells the store's own replies from those of a gateway in front of it, such as a maintenance page.
+// A gateway that imitates S3, or that replays the bucket's earlier replies from a cache, cannot be detected.
 import { Parser } from 'htmlparser2'
 import { unquoted } from './s3-replies'
 

@@ -2,13 +2,17 @@ import type { Readable } from 'node:stream'
 
 /** What a store knows about one file. */
 export interface StoredFile {
+  /** The whole key, with any prefix. */
   key: string
+  /** The length in bytes. */
   size: number
+  /** When this version was written. */
   lastModified: Date
   /** Any text that changes whenever the file's content changes. */
   version: string
   /** The MD5 in hex. Set it only if the store knows it for certain without reading the file. */
   md5?: string
+  /** The type that the file was stored with, if the store keeps one. */
   contentType?: string
   /** For example `gzip`. The size, the MD5 and the body are then those of the encoded bytes. */
   contentEncoding?: string
@@ -20,8 +24,11 @@ export interface ReadOptions {
 }
 
 export interface WriteOptions {
+  /** The body's length in bytes, if the caller knows it. */
   size?: number
+  /** The body's MD5 in hex, if the caller knows it. */
   md5?: string
+  /** The type to store the file with. */
   contentType?: string
   /** Write only if the file has this version, or with null, only if there is no file. Otherwise throw `Conflict`. */
   ifVersion?: string | null
@@ -40,7 +47,9 @@ export interface UrlOptions {
 export interface Source {
   /** Names the location, and holds no secret. Two objects with the same id must hold the same files. */
   readonly id: string
+  /** Describes the file without reading it. */
   head(key: string): Promise<StoredFile | undefined>
+  /** Opens the file. `file` must describe the same version that `body` holds. */
   read(key: string, options?: ReadOptions): Promise<{ file: StoredFile; body: Readable } | undefined>
   /** Gives the file's MD5. Implement this only if it is cheaper than a download. */
   md5?(key: string): Promise<string | undefined>
@@ -56,16 +65,22 @@ export interface Store extends Source {
   list(prefix: string): AsyncIterable<StoredFile>
   /** Copies a file without downloading it. Gives false if that is not possible for this file or this target. */
   copy?(key: string, target: Store, targetKey: string, options?: Pick<WriteOptions, 'onRetried'>): Promise<boolean>
+  /** Gives a URL at which anyone can read the file until the URL expires. */
   url?(key: string, options?: UrlOptions): Promise<string>
   /** Removes the unfinished writes to this key that a killed process left behind. */
   abandon?(key: string): Promise<void>
-  /** Uploads in parts, which do not go through `write`. A wrapper that changes keys or bytes must set this to undefined. */
+  /**
+   * Uploads in parts, for direct uploads and large tus uploads. Parts do not go through `write`, so a wrapper that changes keys
+   * or bytes must set this to undefined. `{ ...store }` leaves out the `multipart` of an S3 store. To keep it, copy it by name.
+   */
   multipart?: Multipart | undefined
 }
 
 /** A multipart upload that has begun. No file appears at its key until the upload is completed. */
 export interface OpenUpload {
+  /** The key at which the file will appear. */
   key: string
+  /** The store's id for the upload. */
   id: string
   /** True if the parts come through `sendPart`, and not through signed URLs. Every call gets the value that `begin` got. */
   sentByServer?: boolean
@@ -75,6 +90,7 @@ export interface OpenUpload {
 export interface UploadedPart {
   /** The first part has the number 1. */
   number: number
+  /** Any text that changes when the part is replaced. */
   etag: string
   /** Only for a store that needs each part's checksum to complete an upload that is `sentByServer`. */
   crc32?: string
@@ -91,6 +107,7 @@ export type CopyOptions = Pick<WriteOptions, 'onRetried'> & { contentType: strin
  * that S3 uses: `NoSuchUpload` if the upload has ended, `InvalidPart` for an outdated ETag, `NotImplemented` to decline.
  */
 export interface Multipart {
+  /** Starts an upload to `target.key`, and gives `target` with an `id`. */
   begin(target: Omit<OpenUpload, 'id'>, contentType: string): Promise<OpenUpload>
   /** Gives a URL and headers for a browser to PUT one part of exactly this size. The URL must fail once the upload ends. */
   signPart(

@@ -6,9 +6,11 @@ import { cloudStore } from './store'
 export interface AzureStoreOptions {
   /** The container. */
   bucket: string
+  /** The storage account. */
   accountName?: string
   /** With no key and no connection string, the machine's identity is used, through `@azure/identity`. */
   accountKey?: string
+  /** In place of `accountName` and `accountKey`. If it holds a shared access signature, the store has no URLs. */
   connectionString?: string
   /** The account's blob endpoint, for an emulator or a national cloud. */
   endpoint?: string

@@ -1,6 +1,7 @@
 // The requests that carry a file's bytes. They do not use the SDK's streams, which cannot be aborted before the reply. In
 // version 7, a download that is stopped early also closes every other connection to Google in the process. Version 9 puts
 // an upload between fixed boundaries, which a user's file can hold.
+// They go through Node's own agent, which ignores `HTTPS_PROXY` unless `NODE_USE_ENV_PROXY` is set, from Node 24.
 import { randomUUID } from 'node:crypto'
 import { type IncomingMessage, request as requestHttp } from 'node:http'
 import { request as requestHttps } from 'node:https'

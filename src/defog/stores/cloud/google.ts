@@ -5,6 +5,7 @@ import { loadGoogle } from './sdks'
 import { cloudStore } from './store'
 
 export interface GoogleStoreOptions {
+  /** The bucket, which must exist. */
   bucket: string
   /** The path of a service account's JSON key. With no key, the machine's own credentials are used. */
   keyFile?: string

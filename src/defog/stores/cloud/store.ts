@@ -21,7 +21,10 @@ const places = new WeakMap<Store, { place: CloudPlace; connect(): Promise<Connec
 
 const withKey = (key: string, { writeId: _, ...file }: CloudFile): StoredFile => ({ ...file, key })
 
-/** A store in Azure Blob Storage or Google Cloud Storage. It has no `multipart`: docs/reference/stores.md says why. */
+/**
+ * A store in Azure Blob Storage or Google Cloud Storage. It has no `multipart`, because Azure's signed URLs cannot limit an
+ * upload's size or be ended early, and Google's JSON API has no parts that a browser could send in the same way.
+ */
 export function cloudStore(place: CloudPlace): Store {
   const timeoutMs = (place.timeout ?? DEFAULT_TIMEOUT) * 1000
   let connection: Promise<Connection> | undefined

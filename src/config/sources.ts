@@ -13,22 +13,33 @@ import { asText, bytes, configError, filled, mapOf, optional, parse, reading, se
 export type SourceConfig = OrUndefined<{
   /**
    * The path at which your site already serves these files to everyone, such as `/`. next/image's `src` then finds them, and
-   * gets its widths under `ONLY_PRESETS` too. A Next app's `public` folder has `/` by default.
+   * gets its widths under `ONLY_PRESETS` too. A Next app's `public` folder has `/` by default, and `false` turns that off.
    */
   at?: string | false
 }> &
   (
-    | { folder: string }
-    | ({ url: string } & OrUndefined<OriginKeys>)
-    | { FOG_CONFIG: FogConfig; REMOTE_DIR?: string | undefined }
+    | {
+        /** A folder on this machine. Hidden files, and links that lead out of the folder, are not served. */
+        folder: string
+      }
+    | ({
+        /** A web server's folder. It may be at a private address. A redirect to elsewhere follows `/upload_url`'s rules. */
+        url: string
+      } & OrUndefined<OriginKeys>)
+    | {
+        /** A bucket. Its keys need only the right to get and list. */
+        FOG_CONFIG: FogConfig
+        /** A folder in that bucket. */
+        REMOTE_DIR?: string | undefined
+      }
   )
 
 interface OriginKeys {
-  /** They are sent only to URLs below `url`. */
+  /** Headers for each fetch, such as a login. They are sent only to URLs below `url`. */
   headers?: Record<string, string>
   /** Seconds for one whole fetch. The default is 20. */
   timeout?: number
-  /** The default is 50 MB. */
+  /** The largest file that is fetched. The default is 50 MB. */
   maxBytes?: ByteSize
 }
 

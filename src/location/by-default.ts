@@ -1,4 +1,5 @@
 // The default way to hide locations: a file is changed only if a search finds coordinates in it.
+// So it misses a position in a maker's own format that no detector knows, such as Insta360's trailer or an encrypted track.
 import { type Blank, blanked } from './blanks'
 import { BLOCK_BYTES, Budget } from './budget'
 import { PSD_TYPE, RAW_TYPE } from './file-types'

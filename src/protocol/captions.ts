@@ -3,24 +3,28 @@ import { AttacheError, quote } from './errors'
 import type { Compass } from './regions'
 
 export interface CaptionOptions {
-  /** `{name}` in it is filled from the view's `text` option. */
+  /** `{name}` in it is filled from the view's `text` option. A missing value is empty, and an empty caption is not drawn. */
   text: string
-  /** `southwest` by default. */
+  /** `center`, or a point of the compass. `southwest` by default. */
   gravity?: Compass | undefined
-  /** In pixels at the preset's own width. 32 by default. */
+  /** From 4 to 1000, in pixels at the preset's own width. It scales with the result. 32 by default. */
   size?: number | undefined
   /** The most width that it may take, as a fraction of the result's width. 1 by default. */
   width?: number | undefined
   /** The gap to the edge, as a fraction of the result's width. 0.04 by default. */
   margin?: number | undefined
-  /** A longer text ends in an ellipsis. 3 by default. */
+  /** The text wraps into at most this many lines, and then ends in an ellipsis. From 1 to 20, and 3 by default. */
   maxLines?: number | undefined
   /** `rrggbb` or `rrggbbaa`. White by default. */
   color?: string | undefined
-  /** The colour of a box behind the text. By default it is a see-through black. */
+  /** The colour of a box behind the text, or `transparent`. By default it is a see-through black. */
   background?: string | undefined
+  /** Draws the text in bold. Off by default. */
   bold?: boolean | undefined
-  /** A TrueType or OpenType file in the host's store or in a source. If it is missing, the view fails. */
+  /**
+   * A TrueType or OpenType file in the host's store or in a source. While it is missing or damaged, the preset's views are a 500.
+   * The default, DejaVu Sans, has Latin, Greek, Cyrillic, Hebrew and Arabic. The machine's fonts fill in what a font lacks.
+   */
   font?: string | undefined
 }
 

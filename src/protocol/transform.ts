@@ -13,7 +13,7 @@ export type { Format }
 export type AcceptedFormats = readonly ('avif' | 'webp')[]
 
 export interface Watermark {
-  /** A file in the host's store. */
+  /** A file in the host's store, or in a source. */
   path: string
   gravity: Compass
   /** Both are fractions of the result's width. */

@@ -14,6 +14,7 @@ export interface VideoSettings {
 }
 
 export interface VideoStatus {
+  /** `pending` means that the video is waiting, or is being converted. */
   state: 'pending' | 'ready' | 'failed'
   /** From 0 to 1, once the conversion has begun. */
   progress?: number

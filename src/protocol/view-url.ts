@@ -12,11 +12,13 @@ export const INFO = 'info'
 
 /** A transform, as an app writes it. */
 export interface TransformOptions extends OperationOptions {
+  /** `auto` follows the request's `Accept`. Without a format, JPEG, PNG, GIF, WebP and AVIF files keep their own. */
   format?: Format | undefined
+  /** From 1 to 100. Each format has its own default, and PNG and GIF ignore it. */
   quality?: number | undefined
   /** The size shows at two thirds of its width or less, so a photo gets a lower quality. False turns that off for a preset. */
   dense?: boolean | undefined
-  /** Fills each `{name}` in a preset's captions. Such a view must be signed. */
+  /** Fills each `{name}` in a preset's captions, with up to 500 characters of plain text. Such a view must be signed. */
   text?: Record<string, string | number | null | undefined> | undefined
 }
 

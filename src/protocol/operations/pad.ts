@@ -1,7 +1,6 @@
 import type { Size } from '../geometry'
 import type { Operation } from './operation'
 
-/** With `WxH` or `WxH>`: the result is exactly W by H. */
 export const pad = {
   order: 90,
   takes: 'flag',

@@ -1,6 +1,5 @@
 import type { Operation } from './operation'
 
-/** Degrees, clockwise. */
 export const rotate = {
   order: 50,
   takes: [90, 180, 270],

@@ -1,4 +1,5 @@
 // Starts face-api's tiny detector on the WebAssembly backend of TensorFlow.js, from the files among the assets.
+// It is a small model for faces that look at the camera, so it misses many profiles, covered faces and distant ones.
 import { readFile } from 'node:fs/promises'
 import { assetPath, requireAsset } from '../../assets'
 import { lazily } from '../libraries'

@@ -1,4 +1,5 @@
 // Finds the colour space that a PNG, an AVIF or a HEIC names without an ICC profile.
+// Colours that only the video stream inside an AVIF or HEIC names are not read.
 import { numberAt } from '../../formats/bytes'
 import { type ColourSpace, spaceOfCodes, spaceOfGamma } from '../colour/spaces'
 import { startOfBox } from './boxes'

@@ -50,6 +50,7 @@ function conditionsOf({ headers }: IncomingMessage): Known['conditions'] {
 /**
  * Servers may send no length, refuse a HEAD, or give one file several ETags. So `head` fetches the file, whose version is the
  * hash of its content, and keeps the body for the `read` that follows. Later it asks only whether the file has changed.
+ * The price is that each process fetches a file whole the first time, even for a size that is already stored.
  */
 export class OriginSource implements Source {
   readonly id: string

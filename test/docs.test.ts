@@ -9,6 +9,7 @@ import { attacheInputHtml } from '../src/client'
 import { parseOptions } from '../src/config/options'
 import { parseVhosts } from '../src/config/vhosts'
 import { serve } from './adapters/frameworks'
+import { pdf } from './image/fixtures'
 import { SECRET, token, viewPath } from './support/api'
 import { picked, startBrowser } from './support/browser'
 import { installPacked } from './support/packed'
@@ -225,6 +226,17 @@ describe('docs: scripts', {}, (test) => {
         await attache.close()`,
     }
     assert.equal(await outputOf(project(files)), 'between,first 2 2')
+  })
+
+  const commonFields = claim('guides/common-fields', 'defineFields(')
+  test('common-fields.md shows, hides and erases what it says', async () => {
+    const files = {
+      'main.js': commonFields,
+      'me.jpg': await photo(),
+      'bill.pdf': pdf(),
+      'brand/logo.png': await photo(40, 20),
+    }
+    assert.equal(await outputOf(project(files)), promised(commonFields))
   })
 
   const captions = claim('guides/presets', 'captions:')

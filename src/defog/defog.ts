@@ -105,7 +105,9 @@ function millisecondsOf(option: string, seconds: number): number {
   throw new TypeError(`${option} is a number of seconds, not ${JSON.stringify(seconds)}.`)
 }
 
-export function createDefog(options: DefogOptions & { provider: 'AWS' | 'Google' }): Defog<S3Store>
+type SpeaksS3 = { provider: 'AWS' } | ({ provider: 'Google' } & ({ accessKeyId: unknown } | { client: unknown }))
+
+export function createDefog(options: DefogOptions & SpeaksS3): Defog<S3Store>
 export function createDefog<S extends Store>(options: DefogOptions & { store: S }): Defog<S>
 export function createDefog(options: DefogOptions): Defog
 export function createDefog(options: DefogOptions): Defog {

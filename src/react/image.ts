@@ -15,7 +15,7 @@ import { OPERATION_NAMES } from '../protocol/operation-options'
 import { VideoPlayer } from './interactive'
 import { type Rest, render } from './render'
 
-interface FileProps extends MarkupOptions, Signing {
+interface FileProps extends MarkupOptions, Omit<Signing, 'unaltered'> {
   /** The saved file. A bare path works too, but has no size and no blurred preview. */
   file: FileRef
   /** The size at which the file shows, or a preset. A picture's default is `1280>`. */

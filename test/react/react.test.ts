@@ -7,6 +7,7 @@ import { createElement } from 'react'
 import { renderToStaticMarkup } from 'react-dom/server'
 import { toExpress } from '../../adapters/express'
 import { createClient, definePresets } from '../../src/client'
+import { withField } from '../../src/client/input/field-options'
 import { AttacheEmbed, AttacheImage, AttacheInput } from '../../src/react'
 import { instance, listen, SECRET } from '../support/api'
 import { picked, startBrowser } from '../support/browser'
@@ -25,6 +26,14 @@ describe('on the server', {}, (test) => {
       /^<picture><source type="image\/avif" .*format=avif&amp;dense 1920w"\/><source type="image\/webp" .*<img alt="&lt;a&gt;" width="800" height="600" loading="lazy" .* id="x".*<\/picture>$/,
     )
     assert.doesNotMatch(html(AttacheImage, { file, priority: true }), /lazy/)
+  })
+
+  test("AttacheInput gives its element none of the keys that are for a field's server", () => {
+    const field = { name: 'a', review: true, private: true, presets: ['b'] }
+    assert.deepEqual(
+      Object.keys(withField({ field })).filter((key) => key in field),
+      ['name'],
+    )
   })
 
   test('it offers no format that would stop an animation or cannot hold the picture', () => {

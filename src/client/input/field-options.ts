@@ -14,7 +14,7 @@ export function withField<Options extends FieldOptions>(options: Options): Optio
   const { field } = options
   if (!field) return options
   if (!field.name) throw new TypeError('field is one of the fields that defineFields returns, such as fields.photos.')
-  const { private: _, presets: __, ...defaults } = field
+  const { private: _, presets: __, review: ___, ...defaults } = field
   const { maxFiles = field.maxFiles ?? 1 } = options
   return {
     maxBytes: DEFAULT_FIELD_BYTES,

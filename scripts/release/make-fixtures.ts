@@ -1,5 +1,6 @@
 // Has a release write what its users would have stored, for test/release to open with every later one.
 // Usage: tsx scripts/release/make-fixtures.ts <a built checkout of the release> <a new folder>
+// It needs `minio` and `ffmpeg`.
 import assert from 'node:assert/strict'
 import { hash } from 'node:crypto'
 import * as fs from 'node:fs'
@@ -10,6 +11,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import { hostsIn, ORIGIN, PRESETS, portableStore, SECRET_KEY, tusRequest } from '../../test/release/setting'
 import { makeBucket } from './bucket'
+import { makeErasure, makeFields } from './fields'
+import { makeSizes, makeVideos } from './media'
 
 const [checkout, output] = process.argv.slice(2).map((path) => resolve(path))
 if (!checkout || !output || fs.existsSync(output)) {
@@ -61,6 +64,22 @@ function drawPhoto(): Promise<Buffer> {
     .toBuffer()
 }
 
+/** An instance with two stores, in the folder `name`. `changes` replaces methods of the stores, as in `hostsIn`. */
+function start(name: string, settings: object, { changes = {}, ...options } = {}) {
+  const folder = join(scratch, name)
+  const host = { ...hostsIn(code, folder, changes)['*'], ...settings }
+  return createAttache({ '*': host }, { localDir: join(folder, 'local-dir'), logger, ...options })
+}
+
+/** Saves the stores and the jobs of a folder. */
+function saveWithoutCache(name: string): void {
+  save(name)
+  fs.rmSync(join(output, name, 'local-dir/cache'), { recursive: true })
+}
+
+const tools = { scratch, code, sharp, expiresIn, start, saveWithoutCache, inFuture, drawPhoto, down }
+export type Tools = typeof tools
+
 async function makeTusUploads(folder: string, token: object) {
   const attache = createAttache(hostsIn(code, folder), { localDir: join(scratch, 'tus'), logger })
   async function send(...request: Parameters<typeof tusRequest>): Promise<Response> {
@@ -94,7 +113,7 @@ async function makeServer() {
   }
   const tus = await inFuture(() => makeTusUploads(folder, tokens.upload))
 
-  const attache = createAttache(hostsIn(code, folder, { store: { delete: down } }), options)
+  const attache = createAttache(hostsIn(code, folder, { store: { delete: down }, backup: { delete: down } }), options)
   const jpeg = await drawPhoto()
   const text = (name: string, grant = {}) => attache.upload(new Blob([`This is ${name}`]), { name, ...grant })
   const receipts = {
@@ -241,6 +260,10 @@ try {
     ...(await makeServer()),
     defaultPaths: await makeDefaultStores(),
     records: await makeRecords(),
+    fields: await inFuture(() => makeFields(tools)),
+    erasure: await makeErasure(tools),
+    sizes: await makeSizes(tools),
+    videos: await inFuture(() => makeVideos(tools)),
     bucket: await makeBucket({
       createAttache,
       options: { localDir: join(scratch, 'bucket'), logger },

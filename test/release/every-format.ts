@@ -38,6 +38,7 @@ function start(hosts, options) {
 }
 
 export const get = (attache, url, headers = {}) => attache(new Request(ORIGIN + url, { headers }))
+export const bytesOf = async (response) => Buffer.from(await response.arrayBuffer())
 export const textOf = async (attache, file, options = {}) => (await attache.read(file, 'original', options)).text()
 
 export function describeFormat(number) {
@@ -184,13 +185,14 @@ export function describeFormat(number) {
       assert.equal((await get(serve(), signedUrls[0].split('?')[0])).status, 403)
     })
 
-    test.slow('an ETag of that release is replaced by one that matches', async () => {
+    test.slow('an ETag of that release still matches, or is replaced by one that does', async () => {
       const folder = copyOf('server')
       remove(folder, 'local-dir')
       const attache = serve(folder)
       for (const { url, etag, type } of views) {
         const response = await get(attache, url, { 'If-None-Match': etag })
-        assert.deepEqual([response.status, (await response.blob()).type], [200, type], url)
+        // ETags changed in the third release.
+        assert.deepEqual([response.status, (await response.blob()).type], number < 3 ? [200, type] : [304, ''], url)
         assert.equal((await get(attache, url, { 'If-None-Match': response.headers.get('etag') })).status, 304, url)
       }
     })

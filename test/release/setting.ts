@@ -9,6 +9,32 @@ export const PRESETS = { tile: { geometry: '24x24', pad: true, background: 'f4f4
 /** A tus upload that is large enough to be put together in parts, and how much of it the release took. */
 export const LARGE_TUS = { bytes: Buffer.alloc(33 << 20, 'large text\n'), sent: 8 << 20 }
 
+/** The settings of a host with fields and a quota. */
+export const WITH_FIELDS = {
+  QUOTA: 10_000,
+  PRESETS: { square: { geometry: '24x24#' } },
+  FIELDS: { photo: { accept: 'picture/*', presets: ['square'] }, notes: { accept: 'text/*' } },
+}
+
+/** The settings of a host that stores its sizes, and has a source below `folder`. */
+export const withSizes = (folder) => ({
+  STORE_SIZES: true,
+  SOURCES: { site: { folder: join(folder, 'site') } },
+  PRESETS: {
+    thumb: { geometry: '24x24#', widths: [48] },
+    card: { geometry: '96x64', captions: [{ text: '{title}', size: 12 }] },
+  },
+})
+
+/** The settings of a host that converts videos. An upright video is too tall for `huge`. */
+export const WITH_VIDEOS = {
+  PRESETS: {
+    clip: { geometry: '16x64', format: 'mp4' },
+    small: { geometry: '8x32', format: 'mp4' },
+    huge: { geometry: '2400', format: 'mp4' },
+  },
+}
+
 /**
  * A local store that is the same wherever its folder is. A plain one has its absolute path in its id, and an inode and
  * a time in its versions, and those go into tombstones, the ledger and ETags. `code` is a release's defog, or today's.

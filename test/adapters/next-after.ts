@@ -4,7 +4,7 @@ import { KEYS } from '../support/services'
 import { eventually, sleep } from '../support/suite'
 import { envFor, serve } from './frameworks'
 
-/** On a host that may freeze, a standalone build answers a delete while the bucket is silent. Only `after` lets it. */
+/** On Vercel, a standalone build answers a delete while the bucket is silent. Only `after` lets it. */
 export async function assertUsesAfter(cwd, basePath = '') {
   let asked = false
   const endpoint = await listen(() => (asked = true))
@@ -14,7 +14,7 @@ export async function assertUsesAfter(cwd, basePath = '') {
     vhosts: { '*': { FOG_CONFIG } },
     options: { inlineJob: false, basePath: basePath ? `${basePath}/api/files` : undefined },
   }
-  const env = { ...envFor(config), AWS_LAMBDA_FUNCTION_NAME: 'files' }
+  const env = { ...envFor(config), VERCEL: '1' }
   const program = await serve(process.execPath, ['server.js'], { cwd, env })
   const deleting = api(`${program.origin}${basePath}/api/files`).delete('a/b.txt')
   await eventually(() => assert.ok(asked, program.output), 60)

@@ -96,9 +96,12 @@ describe('in Chromium, across origins', { needs: ['chromium'], setUp: startBrows
       sign: (count) => ({ expiresIn: count ? 600 : 2 }),
     })
     const bytes = randomBytes(10e6)
-    app.proxy.set({ cutRequestAt: 1e6, once: true })
+    app.proxy.set({ cutRequestAt: 1e6 })
     const unthrottle = await throttle(app.page, 3e6)
     await app.page.setInputFiles('input', picked('film é.bin', bytes, ''))
+    // A single cut may miss the upload's connection, or Chromium may hide it by sending the request again.
+    await eventually(() => assert.ok(app.page.requested.some((line) => line.startsWith('HEAD'))))
+    app.proxy.set()
     await app.shows('film é.bin done')
     await unthrottle()
     const { path } = JSON.parse(await app.page.inputValue('[type=hidden]'))

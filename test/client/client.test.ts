@@ -69,7 +69,7 @@ for (const [kind, clientOf] of Object.entries(KINDS)) {
         .match(/(?:http:[^"\s]+)?\/files\/view[^"\s]+/g)
       assert.deepEqual(
         await Promise.all(urls.map(async (url) => (await get(url)).headers.get('content-type'))),
-        Array(5).fill('image/webp'),
+        Array(4).fill('image/webp'),
       )
       assert.equal((await server.put('x', client.signParams())).status, 200)
     })

@@ -197,8 +197,8 @@ describe('markup with operations', {}, (test) => {
     const server = await hostWith({})
     const { file } = server
     const blurred = embedAttache(file, 160, { blur: 10 })
-    const blurs = candidatesIn(blurred).map(([url]) => url.split('?blur=')[1])
-    assert.deepEqual([widthsIn(blurred), blurs.join(' ')], [[64, 128, 256, 320, 480], '4 8 16 20 30'])
+    const blurs = candidatesIn(blurred).map(([url]) => new URLSearchParams(url.split('?')[1]).get('blur'))
+    assert.deepEqual([widthsIn(blurred), blurs.join(' ')], [[64, 128, 256, 320], '4 8 16 20'])
     assert.match(blurred, /background-image/)
     for (const html of [embedAttache(file, '200x200', { pad: true }), embedAttache(file, PRESETS.tile)])
       assert.doesNotMatch(html, /background-image/)

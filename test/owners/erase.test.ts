@@ -199,8 +199,10 @@ describe('erase, on two buckets', withMinio, (test) => {
     async function fill(subject) {
       const params = paramsOf(subject, { field: 'notes' })
       const sent = []
-      for (const send of [...Object.values(WAYS), sendDirect])
-        sent.push(await (await send(node, picture, params)).json())
+      for (const send of [...Object.values(WAYS), sendDirect]) {
+        const reply = await send(node, picture, params)
+        sent.push(reply.status === 204 ? JSON.parse(atob(reply.headers.get('attache-receipt'))) : await reply.json())
+      }
       const options = { subject, record: `r/${subject}`, before: { notes: [] } }
       const { files } = await node.attache.save({ notes: sent.slice(-4) }, options, () => {})
       for (const { path } of files.notes) assert.equal(await node.status(path, '64'), 200)

@@ -83,7 +83,7 @@ describe('an upload straight to the bucket', withMinio, (test) => {
     await holdsOnly()
   })
 
-  test('costs the requests that buckets.md says', async ({ minio }) => {
+  test('costs the requests that stores.md says', async ({ minio }) => {
     const { a, proxy } = await cluster(minio)
     function counted() {
       const counts = { write: 0, list: 0, delete: 0, read: 0 }

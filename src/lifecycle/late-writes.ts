@@ -1,5 +1,5 @@
 import type { Logger } from '../defog/logger'
-import { removeRecords } from '../storage/file-records'
+import { removeLateRecords, removeRecords } from '../storage/file-records'
 import type { Host } from '../storage/host'
 import { MARKER_LIFETIME_MS } from '../storage/markers'
 import type { OpenWrite, WriteTarget } from '../storage/open-writes'
@@ -22,7 +22,7 @@ export interface WriteReport {
  * - A delete first writes a marker to the store, and then removes the file.
  * - A write to a path that others may know first records itself as "open", and looks for the marker after writing. The record
  *   is closed only when no attempt of the write can still reach the store.
- * - Stored sizes follow the same steps, but an open write of sizes does not affect the original file.
+ * - Stored sizes and a file's records follow the same steps, but their open writes do not affect the file itself.
  * - A file with both a marker and an open write counts as deleted. No node serves it, and any node may remove it.
  */
 export class LateWrites {
@@ -74,7 +74,7 @@ export class LateWrites {
   }
 
   async #reviewOne(host: Host, write: OpenWrite): Promise<void> {
-    const [path, age] = [await host.openWrites.pathOf(write), Date.now() - write.openedAt]
+    const [path, age] = [(await host.openWrites.read(write))?.path, Date.now() - write.openedAt]
     const deleted = path !== undefined && (await this.#undoIfDeleted(host, path, write.target))
     if (deleted && age < WATCH_MS) this.#watch(host, path, write.target)
     if (age > MARKER_LIFETIME_MS) await host.openWrites.close(write.id)
@@ -91,6 +91,7 @@ export class LateWrites {
     if (target === 'sizes') return sizes.removeAll([path]).then(() => true)
     // Keep the backup if the main store has the file. Either the app stored it again, or the running delete will remove both.
     if (target !== 'store' && (await store.head(path))) return false
+    if (target === 'record') return removeLateRecords(host, path).then(() => true)
     await allDespiteFailures(
       () => target === 'store' && store.delete(path),
       () => backup?.delete(path),

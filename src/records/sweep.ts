@@ -6,6 +6,7 @@ import { checkKeys } from '../protocol/known-keys'
 import { checkPath, fieldOf, isUpload } from '../protocol/paths'
 import type { Host } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
+import { removeStrayRecords } from './stray-records'
 import { UNSAVED_LIFETIME_MS, UnsavedSweep } from './unsaved'
 
 export interface SweepOptions {
@@ -153,6 +154,6 @@ export async function sweep(host: Host, options: SweepOptions, { remove, tombsto
     await remove(result.deleted.slice(at, at + BATCH))
     onProgress?.({ found, deleted: Math.min(at + BATCH, found) })
   }
-  if (keep) await removeOrphanedSizes(host)
+  if (keep) await Promise.all([removeOrphanedSizes(host), removeStrayRecords(host, unsaved)])
   return result
 }

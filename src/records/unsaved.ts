@@ -1,5 +1,5 @@
 // Decides which of the fields' files a sweep may delete. The sweep and `save` compete for a file's one claim.
-import { fieldOf } from '../protocol/paths'
+import { OWN_FOLDER } from '../protocol/paths'
 import { hasCreateOnlyWrites } from '../storage/create-only'
 import { removeRecords } from '../storage/file-records'
 import { type FoundClaim, idOf } from '../storage/file-states'
@@ -44,9 +44,14 @@ export class UnsavedSweep {
     return this.#take(path, storedAt, (claim) => claim.writtenAt <= Math.min(this.before, this.#startedAt - 1))
   }
 
-  /** Tells the sweep that the store has this file, so its claim needs no look. */
+  /** Tells the sweep that the store has this file, so its records need no look. */
   noteStored(path: string): void {
-    if (fieldOf(path)) this.#stored.add(shortId(idOf(path)))
+    if (this.host.owners && !path.startsWith(OWN_FOLDER)) this.#stored.add(shortId(idOf(path)))
+  }
+
+  /** Whether `noteStored` was called for the file with this id. */
+  isNoted(id: string): boolean {
+    return this.#stored.has(shortId(id))
   }
 
   /**
@@ -55,7 +60,7 @@ export class UnsavedSweep {
    */
   async *halfDeleted(): AsyncGenerator<{ path: string; lastModified: Date }> {
     const { states, store, backup } = this.host
-    for await (const claim of states.claimedBefore(this.before, (id) => this.#stored.has(shortId(id)))) {
+    for await (const claim of states.claimedBefore(this.before, (id) => this.isNoted(id))) {
       const { path, dropped, record } = claim
       if (await store.head(path)) continue
       const copy = await backup?.head(path)
@@ -83,7 +88,7 @@ export class UnsavedSweep {
   }
 }
 
-/** A number takes less memory than a hash. If two files share one, a claim of no file merely stays. */
+/** A number takes less memory than a hash. If two files share one, a record of no file merely stays. */
 const shortId = (id: string): number => Number.parseInt(id.slice(0, 7), 16)
 
 const hasExpired = (uploadedAt: number): boolean => uploadedAt <= Date.now() - UNSAVED_LIFETIME_MS

@@ -3,10 +3,11 @@ import { hash } from 'node:crypto'
 import { json } from 'node:stream/consumers'
 import { Conflict } from '../defog/errors'
 import { fieldOf, OWN_FOLDER, randomHex } from '../protocol/paths'
+import type { OpenWrites } from './open-writes'
 import type { StoreFolder } from './store-folder'
 
 const UNSAVED = `${OWN_FOLDER}unsaved/`
-const CLAIMS = `${OWN_FOLDER}claims/`
+export const CLAIMS = `${OWN_FOLDER}claims/`
 const MAX_TRIES = 8
 const MAX_CUTS = 20
 
@@ -45,10 +46,25 @@ export const ownerOf = (subject: string): string => hash('sha256', `attache-owne
 /** Names a file's records. It comes from the path, and not from the key, so it stays valid if the whole `REMOTE_DIR` is moved. */
 export const idOf = (path: string): string => hash('sha256', path)
 
+/** The id in the name of one of a file's records. An owner's record has the file's size after it. */
+export const idIn = (name: string): string => /\/([\da-f]{64})(?:-\d+)?$/.exec(name)?.[1] ?? ''
+
+/** Passes over a record that is damaged, or that names another file, so that it cannot stop or mislead a sweep. */
+export async function readListed<Kind extends { path: string }>(
+  store: StoreFolder,
+  name: string,
+): Promise<Kind | undefined> {
+  const record = await store.readJson<Kind>(name).catch((error: unknown) => {
+    if (!(error instanceof SyntaxError)) throw error
+  })
+  return typeof record?.path === 'string' && idOf(record.path) === idIn(name) ? record : undefined
+}
+
 export class FileStates {
   constructor(
     private readonly store: StoreFolder,
     private readonly backup: StoreFolder | undefined,
+    private readonly writes: OpenWrites,
   ) {}
 
   markUnsaved(path: string, subject: string): Promise<void> {
@@ -64,7 +80,7 @@ export class FileStates {
   async *markedBefore(time: number): AsyncGenerator<{ path: string; markedAt: number }> {
     for await (const { path: name, lastModified } of this.store.list(UNSAVED)) {
       const markedAt = lastModified.getTime()
-      const marker = markedAt <= time ? await this.#readListed(UNSAVED, name) : undefined
+      const marker = markedAt <= time ? await readListed(this.store, name) : undefined
       if (marker) yield { path: marker.path, markedAt }
     }
   }
@@ -129,7 +145,7 @@ export class FileStates {
   async *claimedBefore(time: number, skip: (name: string) => boolean): AsyncGenerator<Claim> {
     for await (const { path: name, lastModified } of this.store.list(CLAIMS)) {
       if (lastModified.getTime() > time || skip(name.slice(CLAIMS.length))) continue
-      const claim = await this.#readListed<Claim>(CLAIMS, name)
+      const claim = await readListed<Claim>(this.store, name)
       if (claim) yield claim
     }
   }
@@ -157,7 +173,7 @@ export class FileStates {
   async backUp(path: string): Promise<void> {
     const name = CLAIMS + idOf(path)
     const claim = fieldOf(path) && (await this.store.readJson<Claim>(name))
-    if (claim) await this.backup?.writeJson(name, claim)
+    if (claim && this.backup) await this.writes.writeRecord(this.backup, name, claim)
   }
 
   /** Call this only once the file is in no store. The marker goes last, so that a sweep finishes what fails here. */
@@ -173,19 +189,11 @@ export class FileStates {
     // On S3 the version follows from the content, so each write differs by a random text.
     const stored = { v: 1, path, record, owner, source, cuts, dropped, nonce: randomHex(6) }
     try {
-      await this.store.writeJson(CLAIMS + idOf(path), stored, { ifVersion })
+      await this.writes.writeRecord(this.store, CLAIMS + idOf(path), stored, { ifVersion })
       return true
     } catch (error) {
       if (error instanceof Conflict) return false
       throw error
     }
-  }
-
-  /** Passes over a record that is damaged, or that names another file, so that it cannot stop or mislead a sweep. */
-  async #readListed<Kind extends { path: string }>(folder: string, name: string): Promise<Kind | undefined> {
-    const record = await this.store.readJson<Kind>(name).catch((error: unknown) => {
-      if (!(error instanceof SyntaxError)) throw error
-    })
-    return typeof record?.path === 'string' && folder + idOf(record.path) === name ? record : undefined
   }
 }

@@ -1,11 +1,14 @@
 import { TIMED_OUT, within } from '../defog/waiting'
 import { OWN_FOLDER } from '../protocol/paths'
 import { idOf } from './file-states'
+import type { OpenWrites } from './open-writes'
 import type { StoreFolder } from './store-folder'
 
 const BACKUP_WAIT_MS = 1000
 
-const nameOf = (path: string): string => `${OWN_FOLDER}held/${idOf(path)}`
+export const HELD = `${OWN_FOLDER}held/`
+
+const nameOf = (path: string): string => HELD + idOf(path)
 
 async function has(store: StoreFolder | undefined, path: string): Promise<boolean> {
   // A process's first HEAD of a missing key costs a second request, and a GET does not.
@@ -17,15 +20,16 @@ export class Holds {
   constructor(
     private readonly store: StoreFolder,
     private readonly backup: StoreFolder | undefined,
+    private readonly writes: OpenWrites,
   ) {}
 
   /** Holds a file that is about to be stored. Its backup copies the marker. */
   addForNewFile(path: string): Promise<void> {
-    return this.store.writeJson(nameOf(path), { v: 1, path })
+    return this.#write(this.store, path)
   }
 
   async add(path: string): Promise<void> {
-    await Promise.all([this.addForNewFile(path), this.backup?.writeJson(nameOf(path), { v: 1, path })])
+    await Promise.all([this.#write(this.store, path), this.backup && this.#write(this.backup, path)])
   }
 
   async remove(path: string): Promise<void> {
@@ -36,7 +40,7 @@ export class Holds {
 
   async backUp(path: string): Promise<void> {
     if (!this.backup || !(await has(this.store, path))) return
-    await this.backup.writeJson(nameOf(path), { v: 1, path })
+    await this.#write(this.backup, path)
     if (!(await has(this.store, path))) await this.backup.delete(nameOf(path))
   }
 
@@ -49,5 +53,10 @@ export class Holds {
     const inTime = this.backup && within(BACKUP_WAIT_MS, inBackup, { ref: false }).catch(() => TIMED_OUT)
     if (await has(this.store, path)) return true
     return (await inTime) === TIMED_OUT && (await isInFirstStore()) ? false : inBackup
+  }
+
+  #write(to: StoreFolder, path: string): Promise<void> {
+    const marker = { v: 1, path }
+    return this.writes.writeRecord(to, nameOf(path), marker)
   }
 }

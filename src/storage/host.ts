@@ -64,16 +64,17 @@ export function openHosts(
     const { given, prefix, leadingSlashes, ...settings } = vhost
     const store = new StoreFolder(vhost.store, prefix, given.store)
     const backup = vhost.backup && new StoreFolder(vhost.backup, prefix, given.backup)
+    const openWrites = new OpenWrites(store)
     const records = {
       markers: new DeleteMarkers(store),
-      openWrites: new OpenWrites(store),
-      states: new FileStates(store, backup),
+      openWrites,
+      states: new FileStates(store, backup, openWrites),
       owners: vhost.keepsOwners
         ? {
-            files: new OwnerRecords(store, backup),
+            files: new OwnerRecords(store, backup, openWrites),
             uploads: new OpenUploads(store),
             accounts: new Accounts(store),
-            holds: new Holds(store, backup),
+            holds: new Holds(store, backup, openWrites),
           }
         : undefined,
     }

@@ -3,11 +3,12 @@ import { text } from 'node:stream/consumers'
 import { OWN_FOLDER } from '../protocol/paths'
 import { idOf } from './file-states'
 import { MARKERS_FOLDER } from './markers'
+import type { OpenWrites } from './open-writes'
 import type { StoreFolder } from './store-folder'
 import { Staged } from './tus/staged'
 
-const BY_OWNER = `${OWN_FOLDER}owners/`
-const BY_FILE = `${OWN_FOLDER}owned/`
+export const BY_OWNER = `${OWN_FOLDER}owners/`
+export const BY_FILE = `${OWN_FOLDER}owned/`
 
 /** One file of one owner. It is stored twice: by owner, with its size in the name, and by file, for a delete to find. */
 export interface OwnedFile {
@@ -23,18 +24,13 @@ export interface OwnedFile {
 
 const nameByOwner = ({ owner, path, bytes }: OwnedFile): string => `${BY_OWNER}${owner}/${idOf(path)}-${bytes}`
 
-/** The record by file comes first, so that a delete finds whatever was written. */
-async function copy(file: OwnedFile, to: StoreFolder): Promise<void> {
-  await to.writeJson(BY_FILE + idOf(file.path), file)
-  await to.writeJson(nameByOwner(file), file)
-}
-
 export class OwnerRecords {
   readonly #stores: StoreFolder[]
 
   constructor(
     private readonly store: StoreFolder,
     private readonly backup: StoreFolder | undefined,
+    private readonly writes: OpenWrites,
   ) {
     this.#stores = backup ? [store, backup] : [store]
   }
@@ -42,19 +38,19 @@ export class OwnerRecords {
   /** Records an upload. If this fails, the record of the open upload must stay, so that a half of this one is found. */
   async add(file: OwnedFile): Promise<void> {
     const names = [BY_FILE + idOf(file.path), nameByOwner(file)]
-    const writes = await Promise.allSettled(names.map((name) => this.store.writeJson(name, file)))
+    const writes = await Promise.allSettled(names.map((name) => this.writes.writeRecord(this.store, name, file)))
     for (const write of writes) if (write.status === 'rejected') throw write.reason
   }
 
   /** Records a file that is stored already, in each store that has it. */
   async adopt(file: OwnedFile, { inBackup }: { inBackup: boolean }): Promise<void> {
-    await Promise.all((inBackup ? this.#stores : [this.store]).map((store) => copy(file, store)))
+    await Promise.all((inBackup ? this.#stores : [this.store]).map((store) => this.#copy(file, store)))
   }
 
   /** Gives the record that was copied. */
   async backUp(path: string): Promise<OwnedFile | undefined> {
     const file = await this.store.readJson<OwnedFile>(BY_FILE + idOf(path))
-    if (file && this.backup) await copy(file, this.backup)
+    if (file && this.backup) await this.#copy(file, this.backup)
     return file
   }
 
@@ -96,6 +92,12 @@ export class OwnerRecords {
   async lastErasure(owner: string): Promise<string | undefined> {
     const found = await this.store.read(`${MARKERS_FOLDER}owner-${owner}`)
     return found && text(found.body)
+  }
+
+  /** The record by file comes first, so that a delete finds whatever was written. */
+  async #copy(file: OwnedFile, to: StoreFolder): Promise<void> {
+    await this.writes.writeRecord(to, BY_FILE + idOf(file.path), file)
+    await this.writes.writeRecord(to, nameByOwner(file), file)
   }
 
   async #read(name: string): Promise<OwnedFile | undefined> {

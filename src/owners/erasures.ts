@@ -77,6 +77,8 @@ class Erasure {
       )
     }
     await removeIdleAccount(host, order.owner)
+    // A file's name can be personal too.
+    if (this.#deleted.size > 0) await host.cache.dropHistory()
   }
 
   /** A job that is retried much later must spare what the subject has uploaded since. */

@@ -42,6 +42,7 @@ export function startHousekeeping(
     nextTidyAt = Date.now() + HOUR_MS
     // After a power cut the ledger may lack its last records, and the files that they named would never be evicted.
     if (++hours % 24 === 0) cacheFolder.recount().catch(() => {})
+    background.run("drop the ledger's history", () => cacheFolder.dropHistory())
     for (const host of hosts.values()) {
       Promise.all([removeExpired(host, lateWrites), host.fields && sweep(host, {})]).catch((err: unknown) => {
         nextTidyAt = Math.min(nextTidyAt, Date.now() + seconds * RETRY_AFTER_TICKS * 1000)

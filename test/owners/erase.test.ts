@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import { createClient, signParams } from '../../src/client'
 import { memoryStore } from '../../src/testing'
 import { withMinio } from '../direct/setting'
-import { keysIn, later } from '../fields/setting'
+import { HOUR, keysIn, later } from '../fields/setting'
 import { listen, SECRET, served, token } from '../support/api'
 import { okJson, staged } from '../support/direct'
 import { openUploads } from '../support/open-uploads'
@@ -17,7 +19,30 @@ import { ANN, listed, owned, paramsOf, parkTus, paused, sendDirect, text, WAYS }
 const FIELDS = { notes: { maxFiles: 5 }, photos: { review: true } }
 const LARGE = 2 << 20
 
+/** The files of a node's own folder that hold this text. */
+const naming = ({ localDir }, name) =>
+  readdirSync(localDir, { recursive: true }).filter((path) => {
+    const file = join(localDir, path)
+    return statSync(file, { throwIfNoEntry: false })?.isFile() && readFileSync(file).includes(name)
+  })
+
 describe('erase', {}, (test) => {
+  test("leaves no file's name on this node's disk, nor within an hour on that of a node that has noticed", async () => {
+    const node = owned({}, { revalidateAfter: 0 })
+    const other = node.twin({ cacheEvictionIntervalSeconds: 0.02 })
+    const [file, kept] = [await node.add(5, ANN, { name: 'diagnosis.txt' }), await node.add(5, 'bob')]
+    for (const each of [node, other]) {
+      for (const { path } of [file, kept]) assert.equal(await each.status(path), 200)
+      assert.notDeepEqual(naming(each, 'diagnosis'), [])
+    }
+    await node.attache.erase(ANN)
+    assert.deepEqual(naming(node, 'diagnosis'), [])
+    assert.equal(await other.status(file.path), 404)
+    later(HOUR)
+    await eventually(() => assert.deepEqual(naming(other, 'diagnosis'), []))
+    assert.equal(await node.status(kept.path), 200)
+  })
+
   test('ends the uploads that are on their way, on another node too, and spares later ones', async () => {
     const node = owned({ QUOTA: '100MB' })
     const other = node.twin()

@@ -101,6 +101,16 @@ export class LedgerClient {
     return this.#log.compactIfDue().catch(() => {})
   }
 
+  /** Removes the names of files that are no longer cached from the ledger's files. If this fails, the next compaction does it. */
+  async dropHistory(): Promise<void> {
+    try {
+      this.flush()
+      await this.#log.dropHistory()
+    } catch {
+      // Nothing is lost: the log still holds every record.
+    }
+  }
+
   async close(): Promise<void> {
     if (this.#timer) this.#tryToFlush()
     // A failed compaction loses nothing: the log still holds every record.

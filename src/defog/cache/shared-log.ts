@@ -153,6 +153,11 @@ export class SharedLog {
     return this.#compactAbove(this.#maxLogBytes)
   }
 
+  /** Compacts the log however short it is, so that no file on the disk names what the state no longer has. */
+  dropHistory(): Promise<void> {
+    return this.#compactAbove(0)
+  }
+
   async #compactAbove(bytes: number): Promise<void> {
     await this.#compaction
     if (this.#fd !== undefined && this.#offset > bytes) this.compact()

@@ -143,6 +143,11 @@ export class CacheFolder {
     return this.#cache.addUnknownFiles()
   }
 
+  /** Removes the names of deleted and evicted files from the ledger. It never throws. */
+  dropHistory(): Promise<void> {
+    return this.#cache.ledger.dropHistory()
+  }
+
   /** Cancels the running downloads, so call it only when no request waits for a download. */
   async close(): Promise<void> {
     this.#closing.abort()

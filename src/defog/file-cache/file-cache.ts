@@ -162,6 +162,11 @@ export class FileCache {
     await untilNoticed()
   }
 
+  /** Removes the names of purged files from the ledger. It writes the whole ledger anew, so use it sparingly. */
+  dropHistory(): Promise<void> {
+    return this.mirror.cache.ledger.dropHistory()
+  }
+
   /** A lock among the processes that share the cache. Gives the function that unlocks it. */
   lock(purpose: string, name: string): Promise<() => void> {
     return this.mirror.lock(name, purpose)

@@ -1,3 +1,4 @@
+import { escapeHtml } from '../protocol/escaping'
 import { PLAYER_PATH } from '../protocol/video'
 import { viewPath } from '../protocol/view-url'
 import { type EmbedMarkupOptions, embedMarkup } from './embed-markup'
@@ -12,19 +13,16 @@ export interface EmbedOptions extends EmbedMarkupOptions {
   className?: string | undefined
 }
 
-const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' }
-const escaped = (text: unknown): string => String(text).replace(/[&<>"']/g, (char) => ENTITIES[char] as string)
-
 function attribute([prop, value]: [string, Markup['props'][string]]): string {
   const name = prop === 'className' ? 'class' : prop.toLowerCase()
   if (value === undefined || typeof value === 'boolean') return value ? ` ${name}` : ''
   const declaration = ([property, each]: [string, string]): string =>
     `${property.replace(/[A-Z]/g, '-$&').toLowerCase()}:${each}`
-  return ` ${name}="${escaped(typeof value === 'object' ? Object.entries(value).map(declaration).join(';') : value)}"`
+  return ` ${name}="${escapeHtml(typeof value === 'object' ? Object.entries(value).map(declaration).join(';') : value)}"`
 }
 
 export function htmlOf(markup: Markup | string): string {
-  if (typeof markup === 'string') return escaped(markup)
+  if (typeof markup === 'string') return escapeHtml(markup)
   const { tag, props, children } = markup
   return `<${tag}${Object.entries(props).map(attribute).join('')}>${children ? `${children.map(htmlOf).join('')}</${tag}>` : ''}`
 }

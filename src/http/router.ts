@@ -6,6 +6,7 @@ import { type WaitUntil, waitUntilOf } from '../util/after-reply'
 import type { Background } from '../util/background'
 import { inSpan, markFailed, type Span } from '../util/tracing'
 import { chunkedIfLarge } from './cloud-run'
+import { asPage, isOpenedByVisitor } from './error-page'
 import { emptyReply, type Handler, type Inbound, type Reply } from './exchange'
 import { errorReply, publicError } from './failures'
 import { matchHost } from './match-host'
@@ -111,14 +112,16 @@ export class Router implements Handler {
       return errorReply(new AttacheError('upload_aborted', 'The client has left.'))
     }
     const error = publicError(cause)
+    const reply = errorReply(error, inbound.method === 'HEAD' && path.startsWith('/tus/'))
+    const isView = path.startsWith('/view/')
+    const shown = isView && isOpenedByVisitor(inbound) ? asPage(reply, error) : reply
     // A video that is still being converted is no failure.
-    if (error.code === 'pending') return errorReply(error)
+    if (error.code === 'pending') return shown
     needs?.onError(error)
     // The query is not logged, because it holds tokens.
     const fields = { method: inbound.method, path, status: error.status, code: error.code, err: error.cause }
     const notable = error.status >= 500 || (error.code === 'upload_refused' && error.cause)
     this.settings.logger[error.status === 500 ? 'error' : notable ? 'warn' : 'debug'](fields, error.message)
-    const reply = errorReply(error, inbound.method === 'HEAD' && path.startsWith('/tus/'))
-    return path.startsWith('/view/') && queryOf(search).has(STATUS) ? forPlayer(reply) : reply
+    return isView && queryOf(search).has(STATUS) ? forPlayer(reply) : shown
   }
 }

@@ -18,6 +18,7 @@ import { narrowingFor } from './allowed-widths'
 import { type EmbedOptions, embedWith } from './embed'
 import { kindOf } from './embed-markup'
 import { DEFAULT_GEOMETRY, type Link, SERVED, type Served } from './image-markup'
+import { withField } from './input/field-options'
 import { attacheInputHtml, type InputHtmlOptions } from './input/html'
 import { GRID_WIDTH } from './input/markup'
 import { type OwnerBackend, type OwnerCalls, ownerCallsOn } from './owners'
@@ -262,9 +263,11 @@ export function clientOn<More>(backend: Backend<More>): Client<More> {
       const { url = backend.basePath?.(), viewUrl = options?.url ?? backend.viewUrl() } = options ?? {}
       const rules = backend.rules?.(undefined)
       const {
-        thumbnail = options?.layout === 'grid' ? substituteSize(rules, GRID_WIDTH) : undefined,
-        editorPicture = options?.edit && substituteSize(rules, DEFAULT_WIDTH),
-      } = options ?? {}
+        layout,
+        edit,
+        thumbnail = layout === 'grid' ? substituteSize(rules, GRID_WIDTH) : undefined,
+        editorPicture = edit && substituteSize(rules, DEFAULT_WIDTH),
+      } = withField(options ?? {})
       const sizes = { thumbnail: forUrl(rules, thumbnail), editorPicture: forUrl(rules, editorPicture) }
       return attacheInputHtml({ ...options, ...sizes, url, viewUrl })
     },

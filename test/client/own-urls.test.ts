@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { createElement } from 'react'
 import { renderToStaticMarkup } from 'react-dom/server'
-import { attacheUrl, definePresets, embedAttache } from '../../src/client'
+import { attacheUrl, defineFields, definePresets, embedAttache } from '../../src/client'
 import { AttacheEmbed, AttacheImage, attacheLoader } from '../../src/react'
 import { instance, SECRET } from '../support/api'
 import { photo, sizeOf } from '../support/pictures'
@@ -26,6 +26,14 @@ const attribute = (markup, name) => new RegExp(` ${name}="([^"]*)"`).exec(markup
 const ONLY = { PRESETS: presets, ONLY_PRESETS: true }
 
 describe('under ONLY_PRESETS', { needs: ['build'] }, (test) => {
+  test('an input takes its layout and its editor from its field, and chooses their presets', async () => {
+    const FIELDS = defineFields({ photos: { layout: 'grid', edit: 'focus' } })
+    const { attache } = instance({ '*': { SECRET_KEY: SECRET, ...ONLY, FIELDS } })
+    const options = attribute(attache.inputHtml({ field: FIELDS.photos }), 'data-attache')
+    const { thumbnail, editorPicture } = JSON.parse(options.replaceAll('&quot;', '"'))
+    assert.deepEqual([thumbnail?.name, editorPicture?.name], ['small', 'large'])
+  })
+
   test("what knows the host's presets chooses one, or the thumbnail if none shows the whole picture", async () => {
     for (const [PRESETS, large, small] of [
       [presets, '960x720', '480x360'],

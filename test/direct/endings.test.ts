@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { AttacheError } from '../../src/protocol/errors'
+import { instance, SECRET } from '../support/api'
 import { okJson, staged } from '../support/direct'
 import { photo } from '../support/pictures'
 import { assertError, describe } from '../support/suite'
@@ -29,6 +30,19 @@ describe('a direct upload that ends badly', withMinio, (test) => {
     aDayLater()
     await assertError(await asked.finish(b), 410, 'upload_expired')
     await sweep(b)
+    await holdsOnly()
+  })
+
+  test('is a 404, and no failure of the store, if a delete removes its copy at once', async ({ minio }) => {
+    const { a, b, proxy, place, infoOf, holdsOnly } = await cluster(minio)
+    const upload = await staged(a, noise(100))
+    const { path } = await infoOf(upload)
+    const isLookAtCopy = (call) => call.method === 'HEAD' && proxy.calls.some(({ isCopy }) => isCopy)
+    // This delete leaves the upload's folder, as one that has not got so far yet does.
+    const { attache } = instance({ '*': { SECRET_KEY: SECRET, FOG_CONFIG: place.fog } }, { inlineJob: true })
+    before(proxy, isLookAtCopy, () => attache.delete(path))
+    await assertError(await upload.finish(a), 404, 'not_found')
+    assert.equal(await b.status(path), 404)
     await holdsOnly()
   })
 

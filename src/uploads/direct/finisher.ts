@@ -110,9 +110,9 @@ export class DirectFinisher {
   async #receive(upload: VerifiedUpload, context: UploadContext): Promise<Receipt> {
     const { uploads, lateWrites, tombstones } = this.needs
     const { host, staging, info } = upload
-    const { store } = host
+    const { store, markers } = host
     const { path, size, grant } = info
-    const [marked, copied] = await Promise.all([host.markers.has(path), store.head(path)])
+    const [marked, copied] = await Promise.all([markers.has(path), store.head(path)])
     if (marked || tombstones.has(host, path)) throw deleted()
     // The staged file is gone, so the upload already got its receipt, and its records were removed since.
     if (copied && !(await store.head(staging.file))) throw noSuchUpload()
@@ -129,7 +129,7 @@ export class DirectFinisher {
     async function place(contentType: string): Promise<StoredFile> {
       // These errors are returned, and not thrown, to tell `guard` that no write of this request can still arrive.
       const result = await lateWrites.guard(host, path, 'store', ({ onRetried }) =>
-        copyStaged({ store, staging, source, path, contentType, onRetried }).catch((error: unknown) => {
+        copyStaged({ store, markers, staging, source, path, contentType, onRetried }).catch((error: unknown) => {
           if (error instanceof NeedsAnotherRequest) return error
           if (error instanceof Conflict) return changed()
           throw error

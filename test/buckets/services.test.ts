@@ -106,6 +106,13 @@ describe('services that differ from MinIO', { needs: ['minio'], setUp: startMini
     })
   })
 
+  test('a refused look for a file names the status, since its reply has no body', async (minio) => {
+    const proxy = await serviceProxy(minio, 'MinIO')
+    const { defog } = await proxy.place()
+    proxy.intercept = () => ({ status: 503, code: 'SlowDown' })
+    await assert.rejects(s3Store(defog).head('a'), { message: /could not look for "a": it answered with status 503$/ })
+  })
+
   test('a write whose reply is lost succeeds though its second try is refused, and reports the retry', async (minio) => {
     const proxy = await serviceProxy(minio, 'R2')
     const { defog, get } = await proxy.place()

@@ -1,12 +1,18 @@
 import { Readable } from 'node:stream'
 import { DefogError, StoreError } from '../errors'
+import { statusOf } from './status'
 import type { Multipart, ReadOptions, Store } from './store'
 
 /** Seconds of silence after which a request to a bucket fails. */
 export const DEFAULT_TIMEOUT = 10
 
-export const asStoreError = (key: string, action: string, error: unknown): Error =>
-  error instanceof DefogError ? error : new StoreError(key, action, error)
+export function asStoreError(key: string, action: string, error: unknown): Error {
+  if (error instanceof DefogError) return error
+  // The reply to a HEAD has no body, so the AWS SDK has no reason to give but its status.
+  if (error instanceof Error && error.message === 'UnknownError')
+    error.message = `it answered with status ${statusOf(error)}`
+  return new StoreError(key, action, error)
+}
 
 export async function asking<T>(key: string, action: string, ask: () => Promise<T>): Promise<T> {
   try {

@@ -67,7 +67,8 @@ function checkResult(plan: Plan, type: string, { width, height, frames }: Pictur
 
 /** A small picture may be no wider at a preset's wider size than at its own, and then shows pixel for pixel. */
 function isDense({ dense, quality }: Transform, area: Size, asked: Size): boolean {
-  if (quality !== undefined || typeof dense !== 'string') return quality === undefined && dense === true
+  if (quality !== undefined) return false
+  if (typeof dense !== 'string') return dense === true
   return asked.width >= Math.floor(DENSE_FROM * sizeFor(area, parseGeometry(dense)).width)
 }
 

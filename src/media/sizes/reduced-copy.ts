@@ -5,7 +5,7 @@ import { isWord, parseGeometry, type Size } from '../../protocol/geometry'
 import type { Transform } from '../../protocol/transform'
 import type { Picture } from '../../render/picture'
 import { type Plan, sizeNeededFor } from '../../render/plan'
-import { copySizesOf, isEnough } from './working-copies'
+import { copySizesOf, isEnough, WIDEST_COPY } from './working-copies'
 
 /** Its name in the cache. Raise the number if the copy changes. */
 export const REDUCED_COPY = 'reduced-1'
@@ -16,7 +16,7 @@ const PHOTO_NAME = /\.(?:jpe?g|hei[cf])$/i
 const PHOTO_TYPES = ['image/jpeg', 'image/heic', 'image/heif']
 /** A size that is nearly as large as the copy would show the copy's own losses. */
 const MAX_SHARE = 0.75
-const MAX_WIDTH = 1280 * MAX_SHARE
+const MAX_WIDTH = WIDEST_COPY * MAX_SHARE
 const MAX_QUALITY = 85
 
 /** Whether the store may have a copy of this file. A node must decide that before it has read a byte of the file. */

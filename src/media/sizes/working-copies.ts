@@ -2,8 +2,9 @@ import { parseGeometry, type Size, sizeFor } from '../../protocol/geometry'
 import { decoderFor } from '../../render/decoders'
 import type { Picture } from '../../render/picture'
 
+export const WIDEST_COPY = 1280
 /** The boxes that working copies fit in, largest first. Copies are raw pixels, so they lose no quality and need no decode. */
-const BOXES = ['1280x2560>', '640x1280>', '320x640>'].map(parseGeometry)
+const BOXES = [`${WIDEST_COPY}x2560>`, '640x1280>', '320x640>'].map(parseGeometry)
 /** A picture with fewer pixels gets no working copy, because decoding it is about as fast as reading a copy. */
 const WORTH_COPYING = 1_000_000
 

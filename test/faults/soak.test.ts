@@ -30,7 +30,7 @@ describe('a kill at every step', { needs: ['build'] }, (test) => {
   }
 })
 
-describe('the soak, in short', { needs: ['minio', 'redis-server'] }, (test) => {
+describe('the soak, in short', { needs: ['build', 'minio', 'redis-server', 'clamd', 'ffmpeg'] }, (test) => {
   for (const redis of [true, false]) {
     test(`${redis ? 'with' : 'without'} Redis, every acknowledged file is whole and every deleted one is gone`, async () => {
       const { kept, deleted, storedSizes, injected } = await soak({

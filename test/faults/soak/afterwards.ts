@@ -21,7 +21,7 @@ export async function checkAfterwards(files, nodes, { buckets, minio }) {
     const back = files.deleted.filter(({ path }) => keys.has(path)).map(nameOf)
     assert.ok(back.length === 0, `${back.length} came back, and are in a bucket: ${back.slice(0, 5).join(', ')}`)
   }, 30)
-  const storedSizes = await checkStoredSizes(files, buckets[0])
+  const sizes = await checkStoredSizes(files, buckets[0])
   await sleep(REVALIDATE_MS)
 
   await inParallel(8, files.deleted, async (file) => {
@@ -50,5 +50,5 @@ export async function checkAfterwards(files, nodes, { buckets, minio }) {
       assert.ok(bytesIn(root) <= CACHE_BYTES)
     }, 5)
   }
-  return { storedSizes }
+  return sizes
 }

@@ -6,7 +6,15 @@ import { toNode } from '../../../dist/node.js'
 
 const { port, stores, host } = JSON.parse(process.env.SETTINGS)
 const [STORE, BACKUP_CONFIG] = stores.map((options) => s3Store(options))
-const attache = createAttache({ '*': { ...host, STORE, BACKUP_CONFIG } }, { inlineJob: true, revalidateAfter: 0 })
+const described = (error) => error && { message: error.message, cause: described(error.cause) }
+/** Writes the lines that `attache start` would. */
+const logAt = (level) => (fields, msg) =>
+  console.log(JSON.stringify({ level, time: Date.now(), msg, ...fields, err: described(fields.err) }))
+const logger = { debug() {}, info() {}, warn: logAt(40), error: logAt(50) }
+const attache = createAttache(
+  { '*': { ...host, STORE, BACKUP_CONFIG } },
+  { inlineJob: true, revalidateAfter: 0, logger },
+)
 const routes = toNode(attache)
 await attache.start()
 
@@ -20,5 +28,8 @@ async function sweep(request, response) {
 
 createServer((request, response) => {
   if (request.url !== '/sweep') return routes(request, response)
-  sweep(request, response).catch((error) => response.writeHead(503).end(String(error)))
+  sweep(request, response).catch((err) => {
+    logger.warn({ status: 503, path: '/sweep', err }, 'the sweep failed')
+    response.writeHead(503).end(String(err))
+  })
 }).listen(port, '127.0.0.1', () => console.log('listening'))

@@ -7,7 +7,7 @@ import { api, SECRET } from '../../support/api'
 import { freePort, launch } from '../../support/processes'
 import { tempDir } from '../../support/suite'
 
-export function startFieldNodes({ createOnly, random, count }, buckets) {
+export function startFieldNodes({ createOnly, random, count, errors }, buckets) {
   const stores = buckets.map(({ defog: { provider: _, ...options } }) => ({
     ...options,
     conditionalWrites: createOnly,
@@ -21,6 +21,7 @@ export function startFieldNodes({ createOnly, random, count }, buckets) {
     async function launchNode() {
       node.program = launch(process.execPath, [join(import.meta.dirname, 'field-node.mjs')], { env, cwd: node.cwd })
       assert.ok(await node.program.until(/listening/))
+      errors.watch(node, url)
       node.up = true
     }
     async function kill() {

@@ -33,7 +33,7 @@ export async function startFields(run, store) {
   const buckets = [await store.newBucket(), await store.newBucket()]
   const nodes = await startFieldNodes(run, buckets)
   const records = new Records()
-  const owners = startOwners(run, buckets, nodes)
+  const owners = startOwners(run, store, buckets, nodes)
   const picture = await photo(80, 60)
   const [hashes, saveStarts, receipts] = [new Map(), new Map(), []]
   const any = (list) => list[random(list.length)]
@@ -97,10 +97,10 @@ export async function startFields(run, store) {
   }
 
   /** The tasks run until `isOver`, and for at least `leastSaves` saves and one erasure, unless the soak has failed. */
-  function tasks({ isOver, hasFailed, leastSaves }) {
+  function tasks({ isOver, isPaused, hasFailed, leastSaves }) {
     const ends = () => hasFailed() || (isOver() && saves >= leastSaves && owners.hasErased())
     const repeat = (work) => async () => {
-      while (!ends()) await work().catch(unlessExpected)
+      while (!ends()) await (isPaused() ? sleep(20) : work().catch(unlessExpected))
     }
     const tabs = TABS.map(([record, user]) => new Tab(records, record, user))
     return [...tabs.map((tab) => () => editAndSave(tab)), ...owners.tasks, sweep, () => kill(ends)].map(repeat)
@@ -109,9 +109,9 @@ export async function startFields(run, store) {
   async function checkAfterwards() {
     const jobs = () => nodes.flatMap(({ cwd }) => filesIn(join(cwd, '.attache/jobs')))
     await eventually(() => assert.ok(jobs().every((name) => name.endsWith('.alive'))), 90)
-    await owners.checkAfterwards()
     await sleep(CLOCK_STEP_MS)
     for (const used of [undefined, records.paths]) await nodes[0].sweep({ olderThan: Date.now(), used })
+    await owners.checkAfterwards()
     for (const node of nodes) await viewSaved(node, records.paths)
     for (const bucket of buckets) {
       for (const [id, file] of records.saved) {
@@ -123,18 +123,11 @@ export async function startFields(run, store) {
       // Without create-only writes, the sweep leaves unsaved uploads for 48 hours.
       if (!createOnly) continue
       const wanted = records.saved.flatMap(([, file]) => [file.path, stateKey('claims', file), ...ownerKeys(file)])
-      const keys = await bucket.keys()
-      // A kill may leave half of an owner's record. It goes with the record of its open upload, half an hour later.
-      const isOfOpenUpload = (key) =>
-        keys.some(
-          (other) =>
-            other.startsWith(key.replace(/^\.attache\/owners\/(.*-)\d+$/, '.attache/uploading/$1')) && other !== key,
-        )
-      const spare = keys.filter((key) => !wanted.includes(key) && !EXPIRING.test(key) && !isOfOpenUpload(key))
+      const spare = (await bucket.keys()).filter((key) => !wanted.includes(key) && !EXPIRING.test(key))
       assert.ok(spare.length === 0, `The last sweep left ${spare.length} objects: ${spare.slice(0, 5).join(', ')}`)
     }
     return { savedFiles: records.paths.length }
   }
 
-  return { nodes, tasks, checkAfterwards }
+  return { tasks, checkAfterwards }
 }

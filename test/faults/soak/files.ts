@@ -42,8 +42,9 @@ export class Files {
     private readonly anyNode,
   ) {}
 
-  keep(file, { geometry }) {
-    this.live.push(Object.assign(file, { geometry, stored: true }))
+  keep(file, { geometry, content_type }) {
+    const isVideo = content_type.startsWith('video/')
+    this.live.push(Object.assign(file, { geometry: isVideo ? undefined : geometry, isVideo, stored: true }))
   }
 
   async delete(file) {
@@ -60,11 +61,11 @@ export class Files {
   }
 
   /** Views the original, or with `width` a size. Only what was known before the request began is held against it. */
-  async view(node, file, width) {
+  async view(node, file, width, query) {
     const gone = file.goneFrom?.get(node)
     // Until the delete reaches the store, a 404 for a file with no receipt may only mean that it is not written yet.
     const isFinal = file.goneFrom && (file.stored || this.store.deleted.has(file.path))
-    const response = await node.view(file.path, String(width || 'original'))
+    const response = await node.view(file.path, String(width || 'original'), query)
     const bytes = await bytesOf(response).catch((error) => {
       // A large original is read from the store as it is sent, so a delete may cut it off.
       const isLarge = Number(response.headers.get('content-length')) === LARGE_BYTES

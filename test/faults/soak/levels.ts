@@ -2,6 +2,9 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readlinkSync } from 'node:fs'
 import { childrenOf, median, memoryOf } from '../../../bench/measure'
+import { eventually } from '../../support/suite'
+
+const isSocket = (target) => target.startsWith('socket:')
 
 const descriptorsOf = (pid) =>
   readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
@@ -17,7 +20,7 @@ const descriptorsOf = (pid) =>
  * What is live is what the node printed after the collection that the sample before asked for.
  */
 export function sampleOf({ program: { child, output } }) {
-  const [, live] = /.*live megabytes: ([\d.]+)\n/s.exec(output) ?? []
+  const [, live] = [...output.matchAll(/live megabytes: ([\d.]+)\n/g)].at(-1) ?? []
   child.kill('SIGUSR2')
   const descriptors = descriptorsOf(child.pid)
   const renderers = childrenOf(child.pid).flatMap((pid) => {
@@ -30,8 +33,8 @@ export function sampleOf({ program: { child, output } }) {
   return {
     megabytes: memoryOf(child.pid),
     liveMegabytes: live && Number(live),
-    descriptors: descriptors.length,
-    socketsAmongThem: descriptors.filter((target) => target.startsWith('socket:')).length,
+    openFiles: descriptors.filter((target) => !isSocket(target)).length,
+    sockets: descriptors.filter(isSocket).length,
     renderers: renderers.length,
     largestRenderer: renderers.length ? Math.max(...renderers) : undefined,
   }
@@ -42,13 +45,12 @@ export function checkLevels(samples) {
   const halves = [samples.slice(0, samples.length / 2), samples.slice(samples.length / 2)]
   const medians = (field) => halves.map((half) => Math.round(median(half.flatMap((sample) => sample[field] ?? []))))
   const levels = Object.fromEntries(Object.keys(samples[0]).map((field) => [field, medians(field)]))
-  const { megabytes, liveMegabytes, descriptors, renderers, largestRenderer } = levels
+  const { megabytes, liveMegabytes, openFiles, renderers, largestRenderer } = levels
   const grown = {
     // A node that was restarted late is still warming up.
     memory: megabytes[1] > megabytes[0] * 1.25 + 25,
     'live memory': !(liveMegabytes[1] <= liveMegabytes[0] * 1.1 + 10),
-    // Each renderer takes a few.
-    descriptors: descriptors[1] > descriptors[0] + 15 + 4 * Math.max(0, renderers[1] - renderers[0]),
+    'open files': openFiles[1] > openFiles[0] + 10,
     renderers: renderers[1] > renderers[0] + 2,
     // A half with no renderer gives NaN, and no verdict.
     "a renderer's memory": largestRenderer[1] > largestRenderer[0] * 1.5,
@@ -56,3 +58,14 @@ export function checkLevels(samples) {
   for (const [what, has] of Object.entries(grown)) assert.ok(!has, `Not level: ${what}. ${JSON.stringify(levels)}`)
   return levels
 }
+
+/**
+ * Under load, the number of sockets follows the last burst, since an idle connection stays for ten seconds. So a leak is looked for
+ * at rest, between two looks for late writes. A node then has its standard streams, its listener, Redis, a few connections for late writes, and four for each renderer.
+ */
+export const socketsAtRest = ({ name, program: { child } }) =>
+  eventually(() => {
+    const { length } = descriptorsOf(child.pid).filter(isSocket)
+    assert.ok(length <= 14 + 4 * childrenOf(child.pid).length, `${name} has ${length} sockets at rest.`)
+    return length
+  }, 180)

@@ -21,7 +21,8 @@ const operations = Number(values.operations) / ways.length
 
 for (const way of ways) {
   const started = Date.now()
-  const limit = setTimeout(() => assert.fail(`The soak ${way} Redis did not end in 30 minutes.`), 30 * 60_000)
+  const limit = setTimeout(() => assert.fail(`The soak ${way} Redis made no progress in 20 minutes.`), 20 * 60_000)
+  const seconds = () => Math.round((Date.now() - started) / 1000)
   const result = await soak({
     operations,
     kills: Math.floor(operations / 2000),
@@ -31,8 +32,12 @@ for (const way of ways) {
     createOnly: values['create-only'] ? values['create-only'] === 'yes' : way === 'with',
     faults: values.faults.split(',').filter((fault) => fault !== 'none'),
     cli: values.cli && resolve(values.cli),
+    onProgress(done) {
+      limit.refresh()
+      if (done % 10_000 === 0) console.log(`${done} operations ${way} Redis, in ${seconds()} s`)
+    },
   })
-  console.log(`Passed ${way} Redis, in ${Math.round((Date.now() - started) / 1000)} s:`)
+  console.log(`Passed ${way} Redis, in ${seconds()} s:`)
   console.dir(result, { depth: null })
   await cleanUp()
   clearTimeout(limit)

@@ -7,10 +7,11 @@ import { freePort, startCli } from '../../support/processes'
 import { startRedis } from '../../support/services'
 import { tempDir } from '../../support/suite'
 
-export const CACHE_BYTES = 4 << 20
+/** It just holds a large photo with its working copies. */
+export const CACHE_BYTES = 8 << 20
 export const REVALIDATE_MS = 2000
 
-export async function startNodes({ redis, cli, faults, random, count }, [first, backup]) {
+export async function startNodes({ redis, cli, faults, random, count, errors }, [first, backup], media) {
   const env = {
     ...(redis && { REDIS_URL: (await startRedis()).url }),
     REVALIDATE_AFTER: String(REVALIDATE_MS / 1000),
@@ -23,7 +24,7 @@ export async function startNodes({ redis, cli, faults, random, count }, [first, 
       SECRET_KEY: SECRET,
       FOG_CONFIG: first.fog,
       // An earlier release refuses settings that it does not know.
-      ...(!cli && { STORE_SIZES: true, DIRECT_UPLOADS: true }),
+      ...(!cli && { STORE_SIZES: true, DIRECT_UPLOADS: true, ...media.settings }),
       BACKUP_CONFIG: { bucket: backup.fog.bucket },
     },
   }
@@ -39,8 +40,10 @@ export async function startNodes({ redis, cli, faults, random, count }, [first, 
       if (faults.has('zero'))
         zeroUnsyncedFiles(join(node.state, 'cache'), () => random(2) && count('cache files zeroed'))
       node.program = await startCli(settings)
+      errors.watch(node, node.program.url)
       node.up = true
     }
+    errors.watch(node, node.program.url)
     return Object.assign(node, api(node.program.url), { kill })
   }
   return Promise.all(['node A', 'node B'].map(start))

@@ -7,7 +7,10 @@ import { directOperations } from './direct'
 import { Files, hashOf, LARGE_BYTES } from './files'
 import { tusOperations } from './tus'
 
-export async function operationsOn(run, store, nodes) {
+/** How many uploads there are for each video, and for each large photo. */
+const ONE_IN = { video: 80, largePhoto: 200 }
+
+export async function operationsOn(run, store, nodes, media) {
   const { random, faults } = run
   const picture = await photo(80, 60)
   const any = (list) => list[random(list.length)]
@@ -18,7 +21,12 @@ export async function operationsOn(run, store, nodes) {
   const files = new Files(store, anyNode)
   const { live, deleted } = files
 
+  let contents = 0
   function content() {
+    // By turns, so that a short run has both.
+    contents++
+    if (media && contents % ONE_IN.video === 1) return media.video()
+    if (media && contents % ONE_IN.largePhoto === 5) return media.largePhoto()
     if (random(4) === 0) return Buffer.concat([picture, randomBytes(8)])
     return randomBytes(random(500) ? 20 + random(12_000) : LARGE_BYTES).fill(1, 0, 16)
   }
@@ -38,9 +46,10 @@ export async function operationsOn(run, store, nodes) {
     assert.equal(response.status, 200, `${node.name} answers a backup with ${text}`)
     file.backedUp = true
   }
+  const anyWidth = () => 20 + random(3) * 20
   const viewOneOf = (list) => (node) => {
     const file = list[placeIn(list)] ?? live[0]
-    return files.view(node, file, file.geometry && random(2) && 20 + random(3) * 20)
+    return files.view(node, file, file.geometry && random(2) && anyWidth(), media && !random(8) ? { dense: 1 } : {})
   }
   const remove = () => files.delete(live.splice(placeIn(live), 1)[0])
   const tus = tusOperations(run, { files, store, nodes, anyNode, content })
@@ -55,6 +64,8 @@ export async function operationsOn(run, store, nodes) {
     [tus.resume, 2],
     [direct?.upload, direct ? 2 : 0],
     [direct?.cancel, direct ? 1 : 0],
+    [media?.uploadVirus, media ? 1 : 0],
+    [(node) => media.viewSource(node, anyWidth()), media ? 2 : 0],
   ].flatMap(([operation, weight]) => Array(weight).fill(operation))
   const races = [
     faults.has('refuse') && tus.refusedReceipt,

@@ -1,6 +1,7 @@
 // The soak's owners: uploads that race for a quota, with holds, deletes and erasures, on the nodes that are killed most.
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
+import { stateKey } from '../../fields/setting'
 import { listed, ownerHash, paramsOf, WAYS } from '../../owners/setting'
 import { eventually, sleep } from '../../support/suite'
 
@@ -8,7 +9,7 @@ const [QUOTA, SIZE, AT_ONCE] = [5500, 1000, 3]
 /** A killed upload holds its room for a minute. */
 const LEASE_SECONDS = 60
 
-export function startOwners({ random, count, createOnly }, buckets, nodes) {
+export function startOwners({ random, count, createOnly }, store, buckets, nodes) {
   const any = (list) => list[random(list.length)]
   const anyNode = () => any(nodes.filter(({ up }) => up))
   const subjects = []
@@ -41,8 +42,13 @@ export function startOwners({ random, count, createOnly }, buckets, nodes) {
     await anyNode().client.hold(path)
     count('holds')
     assert.notEqual(await anyNode().status(path), 200, `The held ${path} is served`)
+    const lateHolds = () => store.landedLate.get(stateKey('held', { path }))
+    const before = lateHolds()
     await anyNode().client.release(path)
-    assert.notEqual(await anyNode().status(path), 404, `The released ${path} is not served`)
+    const status = await anyNode().status(path)
+    // A hold that reaches the store after its release hides the file again, as the manual says.
+    if (lateHolds() !== before) count('holds that landed after their release')
+    else assert.notEqual(status, 404, `The released ${path} is not served`)
   }
 
   let hasErased = false

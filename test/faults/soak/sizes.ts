@@ -7,9 +7,11 @@ import { eventually } from '../../support/suite'
 import { nameOf } from './files'
 
 const FOLDER = '.attache/sizes/'
+/** Colours run into each other in a dense size of 20 pixels. */
+const DENSE_TOLERANCE = 50
 const folderOf = ({ path }) => `${FOLDER}${createHash('sha256').update(path).digest('hex')}/`
 
-/** No deleted file has any, and the others are whole pictures. Gives their number. */
+/** No deleted file has any, and the others are whole pictures. Gives their numbers. */
 export async function checkStoredSizes(files, bucket) {
   const keys = await eventually(async () => {
     const found = await bucket.keys(FOLDER)
@@ -20,11 +22,12 @@ export async function checkStoredSizes(files, bucket) {
     )
     return found
   }, 30)
-  for (const key of keys) {
+  const pictures = keys.filter((key) => !key.includes('/video-'))
+  for (const key of pictures) {
     const size = decode(await bucket.get(key))
     assert.ok(size, `${key} is damaged`)
-    assert.match(await sizeOf(size.bytes), /^(?:20x15|40x30|60x45)$/)
-    await assertQuarters(size.bytes)
+    assert.match(await sizeOf(size.bytes), key.endsWith('/reduced') ? /^1280x960$/ : /^(?:20x15|40x30|60x45)$/)
+    await assertQuarters(size.bytes, DENSE_TOLERANCE)
   }
-  return keys.length
+  return { storedSizes: pictures.length, reducedCopies: pictures.filter((key) => key.endsWith('/reduced')).length }
 }

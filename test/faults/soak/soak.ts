@@ -1,10 +1,13 @@
 // Two nodes on two buckets, under a mixed load, while nodes die and the store misbehaves.
 import assert from 'node:assert/strict'
+import { inspect } from 'node:util'
 import { seeded, sleep } from '../../support/suite'
 import { checkAfterwards } from './afterwards'
+import { Errors } from './errors'
 import { startFields } from './fields'
 import { isExcusable } from './files'
-import { checkLevels, sampleOf } from './levels'
+import { checkLevels, sampleOf, socketsAtRest } from './levels'
+import { startMedia } from './media'
 import { startNodes } from './nodes'
 import { operationsOn } from './operations'
 import { startStore } from './store'
@@ -16,13 +19,25 @@ const CLIENTS = 12
 const RACERS = 4
 const OPERATIONS_PER_RACE = 80
 const LEAST_SAVES = 20
+/** The forms run in bursts, which are counted in operations. Otherwise they would take half of the machine. */
+const FORM_BURSTS = { every: 2500, lasting: 700 }
 
 /**
  * The faults come in the first two thirds. The last third shows whether descriptors and memory stay level.
  * `cli` is the built command to run, this checkout's by default. Without `createOnly`, the fields' nodes send no
  * conditions with their writes.
  */
-export async function soak({ operations, kills, outages, seed, redis, faults = FAULTS, cli, createOnly = true }) {
+export async function soak({
+  operations,
+  kills,
+  outages,
+  seed,
+  redis,
+  faults = FAULTS,
+  cli,
+  createOnly = true,
+  onProgress,
+}) {
   for (const fault of faults) assert.ok(FAULTS.includes(fault), `${fault} is not one of ${FAULTS.join(', ')}`)
   const random = seeded(seed)
   const injected = {}
@@ -30,11 +45,12 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
     injected[what] = (injected[what] ?? 0) + 1
     return result
   }
-  const run = { redis, cli, createOnly, faults: new Set(faults), random, count }
+  const run = { redis, cli, createOnly, faults: new Set(faults), random, count, errors: new Errors() }
   const store = await startStore(run)
-  const nodes = await startNodes(run, store.buckets)
-  const { files, next, race } = await operationsOn(run, store, nodes)
-  // An earlier release has no fields.
+  // An earlier release has no scans, sources, converted videos or fields.
+  const media = cli ? undefined : await startMedia(run)
+  const nodes = await startNodes(run, store.buckets, media)
+  const { files, next, race } = await operationsOn(run, store, nodes, media)
   const fields = cli ? undefined : await startFields(run, store)
   const counts = { done: 0, excused: 0 }
   const samples = nodes.map(() => [])
@@ -49,6 +65,7 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
     try {
       await operation()
       counts.done++
+      onProgress?.(counts.done)
     } catch (error) {
       if (calm || !isExcusable(error)) throw error
       counts.excused++
@@ -81,23 +98,34 @@ export async function soak({ operations, kills, outages, seed, redis, faults = F
   const together = (tasks) => Promise.all(tasks.map((task) => task().catch((error) => (failure ??= error))))
   async function faultyPart() {
     const isOver = () => counts.done >= faultyOperations
-    const forms = fields?.tasks({ isOver, hasFailed: () => failure, leastSaves: LEAST_SAVES }) ?? []
+    const isPaused = () => !isOver() && counts.done % FORM_BURSTS.every >= FORM_BURSTS.lasting
+    const forms = fields?.tasks({ isOver, isPaused, hasFailed: () => failure, leastSaves: LEAST_SAVES }) ?? []
     await together([killsAndOutages, ...Array(RACERS).fill(racer), ...forms])
     await store.calmDown()
+    run.errors.noteCalm()
     calmFrom = counts.done
   }
 
   await together([faultyPart, ...Array(CLIENTS).fill(client)])
-  try {
-    if (failure) throw failure
-    const found = { ...(await checkAfterwards(files, nodes, store)), ...(await fields?.checkAfterwards()) }
-    const levels = samples.map(checkLevels)
-    return { ...counts, ...found, kept: files.live.length, deleted: files.deleted.length, injected, levels }
-  } catch (error) {
-    console.error(`Failed with seed ${seed}, ${redis ? 'with' : 'without'} Redis, after ${counts.done} operations.`)
-    console.error(injected)
-    for (const { name, program } of [...nodes, ...(fields?.nodes ?? [])])
-      console.error(name, program.output.match(/.*"level":[45]0.*/g)?.slice(-5) ?? [])
-    throw error
+  const result = { ...counts, kept: files.live.length, deleted: files.deleted.length, injected }
+  const lastChecks = [
+    () => media?.checkVideos(files, nodes),
+    () => checkAfterwards(files, nodes, store),
+    () => fields?.checkAfterwards(),
+    () => ({ levels: samples.map(checkLevels) }),
+    async () => ({ socketsAtRest: await Promise.all(nodes.map(socketsAtRest)) }),
+  ]
+  const failures = failure ? [failure] : []
+  // A long run is costly, so one check that fails does not stop the others.
+  for (const check of [...(failure ? [] : lastChecks), () => run.errors.check()]) {
+    try {
+      Object.assign(result, await check())
+    } catch (error) {
+      failures.push(error)
+    }
   }
+  if (failures.length === 0) return result
+  console.error(`Failed with seed ${seed}, ${redis ? 'with' : 'without'} Redis:`, inspect(result, { depth: null }))
+  for (const error of failures.slice(1)) console.error(error)
+  throw failures[0]
 }

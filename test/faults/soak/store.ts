@@ -15,6 +15,8 @@ export async function startStore({ faults, random, count }) {
   const planned = new Map()
   /** The paths whose delete has reached the first bucket. */
   const deleted = new Set()
+  /** How many writes have landed on each key after their sender had given up. */
+  const landedLate = new Map()
   let calm = false
   let writesSeen = random(10_000)
   let requestsSeen = 100
@@ -45,7 +47,9 @@ export async function startStore({ faults, random, count }) {
     onLanded({ method, bucket, key, held, senderGone }) {
       if (method === 'DELETE' && bucket === buckets[0].fog.bucket && !key.startsWith('.attache/')) deleted.add(key)
       if (held && deleted.has(key)) count("held writes that landed after their file's delete")
-      if (held && senderGone) count('held writes that landed with their sender gone')
+      if (!held || !senderGone) return
+      count('held writes that landed with their sender gone')
+      landedLate.set(key, (landedLate.get(key) ?? 0) + 1)
     },
   })
   const connections = await faultProxy(writes.port)
@@ -58,6 +62,7 @@ export async function startStore({ faults, random, count }) {
     newBucket,
     planned,
     deleted,
+    landedLate,
     async outage() {
       count('outages')
       connections.set(OUTAGES[random(OUTAGES.length)])

@@ -1,0 +1,71 @@
+// The soak's rarer files: videos, photos that get a reduced copy, a virus, and a picture from a source.
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { inParallel } from '../../../bench/load'
+import { token } from '../../support/api'
+import { startClamd } from '../../support/clamd'
+import { bytesOf, photo, sizeOf } from '../../support/pictures'
+import { assertError, eventually, tempDir } from '../../support/suite'
+import { clip } from '../../video/fixtures'
+import { probed } from '../../video/setting'
+import { nameOf } from './files'
+
+const VIRUS = Buffer.from('A harmless text, which the scanner of the soak knows as a virus.')
+const SOURCE_FILE = '@site/team.jpg'
+/** A killed conversion is taken over once its record has expired. */
+const CONVERSION_SECONDS = 150
+
+export async function startMedia({ count }) {
+  const folder = tempDir()
+  writeFileSync(join(folder, 'team.jpg'), await photo(80, 60))
+  const [clamd, video, large] = await Promise.all([startClamd([VIRUS]), clip('a.mov', '', [80, 60]), photo(1600, 1200)])
+  const paddedPhoto = Buffer.concat([large, Buffer.alloc(Math.max(0, 1e6 - large.length))])
+
+  async function uploadVirus(node) {
+    const response = await node.put(VIRUS, token())
+    assert.equal(response.status, 422, `${node.name} answers a virus with ${response.status}`)
+    await assertError(response, 422, 'infected')
+    count('viruses refused')
+  }
+
+  async function viewSource(node, width) {
+    const response = await node.view(SOURCE_FILE, String(width))
+    const bytes = await bytesOf(response)
+    assert.equal(response.status, 200)
+    assert.equal(await sizeOf(bytes), `${width}x${(width * 3) / 4}`)
+  }
+
+  async function checkVideos(files, nodes) {
+    const videos = files.live.filter(({ isVideo }) => isVideo)
+    await inParallel(2, videos, async (file) => {
+      const converted = await eventually(async () => {
+        const response = await nodes[0].view(file.path, 'clip')
+        const bytes = await bytesOf(response)
+        assert.equal(response.status, 200, `${nameOf(file)} is not converted: ${bytes}`)
+        return bytes
+      }, CONVERSION_SECONDS)
+      const { video: stream, seconds } = await probed(converted)
+      assert.deepEqual([stream.codec_name, stream.width, Math.round(seconds)], ['h264', 40, 2], nameOf(file))
+    })
+    for (const file of files.deleted.filter(({ isVideo }) => isVideo)) {
+      for (const node of nodes) assert.equal(await node.status(file.path, 'clip'), 404, `${nameOf(file)} came back`)
+    }
+    return { videos: videos.length }
+  }
+
+  return {
+    settings: {
+      SCAN: { clamd: clamd.address },
+      SOURCES: { site: { folder } },
+      PRESETS: { clip: { geometry: '40x40>', format: 'mp4', eager: true } },
+    },
+    /** Random bytes follow each file, so that no two are the same. In a movie they are in a `free` box. */
+    video: () => Buffer.concat([video, Buffer.from('\0\0\0\x10free'), randomBytes(8)]),
+    largePhoto: () => Buffer.concat([paddedPhoto, randomBytes(8)]),
+    uploadVirus,
+    viewSource,
+    checkVideos,
+  }
+}

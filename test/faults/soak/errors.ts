@@ -1,17 +1,22 @@
 // Traces each error of the soak to the fault that caused it. An error with no such cause fails the soak.
 import assert from 'node:assert/strict'
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import { dirname } from 'node:path'
 import { createInterface } from 'node:readline'
 import { after } from '../../support/suite'
 
 /** What a node logs for each fault. A pattern is tried on the line's message, and on those of its error and its causes. */
 const CAUSES = {
-  'the store refused': /Injected|it answered with status (?:403|500|503)/,
+  'the store refused': /Injected|it answered with status (?:403|500|503)|its bucket refuses multipart uploads/,
   "a gateway answered in the store's place": /not recognizably the store's/,
   'the connection to the store was cut': /socket hang up|ECONNRESET|EPIPE|\baborted\b/,
   'an erasure waited for a delete that had failed': /An earlier delete of some of the files is not finished/,
+  // Each upload has one client, who cancels it once at a time. So only a dead process can have its lock.
+  "a killed node had the upload's lock in Redis": /\/direct\/cancel \| The file is busy.*Waited 5 s/,
   'a cache file was zeroed': /a cached file was damaged/,
 }
+/** What a node logs if a file goes while it works on it. That counts as a cause only if the soak has deleted the file. */
+const FILE_GONE = /it has gone|The specified key does not exist|neither store has these files|a reply was cut off \| $/
 /** The AWS SDK warns about Node 20, and the soak uploads a virus on purpose. */
 const NO_ERRORS = /^NodeVersionSupportWarning|^refused an infected upload$/
 /** A node goes on with a request that met a fault for this long, with its retries. */
@@ -31,6 +36,7 @@ export class Errors {
   /** The requests that broke while their node was up, and the replies that the nodes say they cut off. */
   #broken = []
   #cutOff = new Set()
+  #aboutGoneFiles = []
   #nodes = new Map()
   #calmFrom = Infinity
 
@@ -69,19 +75,26 @@ export class Errors {
     this.#broken.push(broken)
   }
 
-  #onLogged(node, { level, time, msg, status, path, err }) {
+  #onLogged(node, { level, time, msg, status, path, paths, err }) {
     if (level < WARNING || NO_ERRORS.test(msg)) return
     if (msg === 'a reply was cut off') this.#cutOff.add(`${node.name} ${path}`)
-    const text = [msg, ...messagesOf(err)].join(' | ')
+    const text = [node.name, status, path ?? paths, msg, ...messagesOf(err)].join(' | ')
+    const counts = this.logged[status >= 500 ? 'replies' : 'others']
+    if (FILE_GONE.test(text)) return void this.#aboutGoneFiles.push({ text, counts })
     const cause = Object.keys(CAUSES).find((each) => CAUSES[each].test(text))
     // A zeroed file is found whenever it is next viewed.
     const isLate = time > this.#calmFrom + AFTERMATH_MS && cause !== 'a cache file was zeroed'
-    if (!cause || isLate || level > WARNING)
-      this.#unexplained.push(`${node.name}: ${status ?? ''} ${path ?? ''} ${text}`)
-    else addTo(this.logged[status >= 500 ? 'replies' : 'others'], cause)
+    if (!cause || isLate || level > WARNING) this.#unexplained.push(text)
+    else addTo(counts, cause)
   }
 
-  check() {
+  /** `deleted` holds the paths whose delete has reached the store. */
+  check(deleted) {
+    const folders = [...deleted].map((path) => dirname(path))
+    for (const { text, counts } of this.#aboutGoneFiles.splice(0)) {
+      if (folders.some((folder) => text.includes(folder))) addTo(counts, 'a delete removed the file meanwhile')
+      else this.#unexplained.push(text)
+    }
     for (const { node, route, what } of this.#broken.splice(0)) {
       if (this.#cutOff.has(`${node.name} ${route}`)) addTo(this.seenByClients, 'the node cut its reply off')
       else this.#unexplained.push(what)

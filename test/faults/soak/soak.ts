@@ -117,7 +117,7 @@ export async function soak({
   ]
   const failures = failure ? [failure] : []
   // A long run is costly, so one check that fails does not stop the others.
-  for (const check of [...(failure ? [] : lastChecks), () => run.errors.check()]) {
+  for (const check of [...(failure ? [] : lastChecks), () => run.errors.check(store.deleted)]) {
     try {
       Object.assign(result, await check())
     } catch (error) {

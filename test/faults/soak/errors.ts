@@ -37,6 +37,7 @@ export class Errors {
   #broken = []
   #cutOff = new Set()
   #aboutGoneFiles = []
+  #withoutStoreAt = new Map()
   #nodes = new Map()
   #calmFrom = Infinity
 
@@ -58,6 +59,11 @@ export class Errors {
     lines.on('line', (line) => line.startsWith('{') && this.#onLogged(node, JSON.parse(line)))
   }
 
+  /** Whether the node has lately said that it serves cached files without asking the store, which was failing. */
+  wasWithoutStore(node) {
+    return Date.now() - (this.#withoutStoreAt.get(node) ?? 0) < AFTERMATH_MS
+  }
+
   noteCalm() {
     this.#calmFrom = Date.now()
   }
@@ -77,11 +83,12 @@ export class Errors {
 
   #onLogged(node, { level, time, msg, status, path, paths, err }) {
     if (level < WARNING || NO_ERRORS.test(msg)) return
+    if (msg === 'using the cache without the store') this.#withoutStoreAt.set(node, time)
     if (msg === 'a reply was cut off') this.#cutOff.add(`${node.name} ${path}`)
     const text = [node.name, status, path ?? paths, msg, ...messagesOf(err)].join(' | ')
     const counts = this.logged[status >= 500 ? 'replies' : 'others']
-    if (FILE_GONE.test(text)) return void this.#aboutGoneFiles.push({ text, counts })
     const cause = Object.keys(CAUSES).find((each) => CAUSES[each].test(text))
+    if (!cause && FILE_GONE.test(text)) return void this.#aboutGoneFiles.push({ text, counts })
     // A zeroed file is found whenever it is next viewed.
     const isLate = time > this.#calmFrom + AFTERMATH_MS && cause !== 'a cache file was zeroed'
     if (!cause || isLate || level > WARNING) this.#unexplained.push(text)

@@ -9,7 +9,7 @@ const [QUOTA, SIZE, AT_ONCE] = [5500, 1000, 3]
 /** A killed upload holds its room for a minute. */
 const LEASE_SECONDS = 60
 
-export function startOwners({ random, count, createOnly }, store, buckets, nodes) {
+export function startOwners({ random, count, createOnly, errors }, store, buckets, nodes) {
   const any = (list) => list[random(list.length)]
   const anyNode = () => any(nodes.filter(({ up }) => up))
   const subjects = []
@@ -39,9 +39,17 @@ export function startOwners({ random, count, createOnly }, store, buckets, nodes
 
   async function holdAndRelease(path) {
     await anyNode().client.backup(path)
-    await anyNode().client.hold(path)
+    const holder = anyNode()
+    await holder.client.hold(path)
     count('holds')
-    assert.notEqual(await anyNode().status(path), 200, `The held ${path} is served`)
+    assert.notEqual(await holder.status(path), 200, `The node that held ${path} serves it`)
+    const other = nodes.find((node) => node !== holder)
+    if ((await other.status(path)) === 200) {
+      // Without Redis it learns of the hold from the store. While that fails, it serves what it has cached.
+      await eventually(() => assert.ok(errors.wasWithoutStore(other), `The held ${path} is served`), 1)
+      count('held files that the other node served while its store failed')
+      await eventually(async () => assert.equal(await other.status(path), 404, `The held ${path} is still served`))
+    }
     const lateHolds = () => store.landedLate.get(stateKey('held', { path }))
     const before = lateHolds()
     await anyNode().client.release(path)

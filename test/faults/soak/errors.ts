@@ -10,6 +10,7 @@ const CAUSES = {
   'the store refused': /Injected|it answered with status (?:403|500|503)|its bucket refuses multipart uploads/,
   "a gateway answered in the store's place": /not recognizably the store's/,
   'the connection to the store was cut': /socket hang up|ECONNRESET|EPIPE|\baborted\b/,
+  'the store held a request': /The store is slow|it sent nothing for|timed out/,
   'an erasure waited for a delete that had failed': /An earlier delete of some of the files is not finished/,
   // Each upload has one client, who cancels it once at a time. So only a dead process can have its lock.
   "a killed node had the upload's lock in Redis": /\/direct\/cancel \| The file is busy.*Waited 5 s/,

@@ -19,6 +19,8 @@ const CLIENTS = 12
 const RACERS = 4
 const OPERATIONS_PER_RACE = 80
 const LEAST_SAVES = 20
+/** A shorter run does not wait for its nodes to come to rest, which can take minutes. */
+const LONG_RUN = 5000
 /** The forms run in bursts, which are counted in operations. Otherwise they would take half of the machine. */
 const FORM_BURSTS = { every: 2500, lasting: 700 }
 
@@ -108,22 +110,24 @@ export async function soak({
 
   await together([faultyPart, ...Array(CLIENTS).fill(client)])
   const result = { ...counts, kept: files.live.length, deleted: files.deleted.length, injected }
-  const lastChecks = [
-    () => media?.checkVideos(files, nodes),
-    () => checkAfterwards(files, nodes, store),
-    () => fields?.checkAfterwards(),
-    () => ({ levels: samples.map(checkLevels) }),
-    async () => ({ socketsAtRest: await Promise.all(nodes.map(socketsAtRest)) }),
-  ]
   const failures = failure ? [failure] : []
-  // A long run is costly, so one check that fails does not stop the others.
-  for (const check of [...(failure ? [] : lastChecks), () => run.errors.check(store.deleted)]) {
+  /** A long run is costly, so one check that fails does not stop the others. */
+  async function check(work) {
     try {
-      Object.assign(result, await check())
+      Object.assign(result, await work())
     } catch (error) {
       failures.push(error)
     }
   }
+  async function checkNodes() {
+    await check(() => media?.checkVideos(files, nodes))
+    await check(() => checkAfterwards(files, nodes, store))
+    await check(() => ({ levels: samples.map(checkLevels) }))
+    if (operations >= LONG_RUN)
+      await check(async () => ({ socketsAtRest: await Promise.all(nodes.map(socketsAtRest)) }))
+  }
+  if (!failure) await Promise.all([checkNodes(), check(() => fields?.checkAfterwards())])
+  await check(() => run.errors.check(store.deleted))
   if (failures.length === 0) return result
   console.error(`Failed with seed ${seed}, ${redis ? 'with' : 'without'} Redis:`, inspect(result, { depth: null }))
   for (const error of failures.slice(1)) console.error(error)

@@ -22,6 +22,8 @@ const FILE_GONE = /it has gone|The specified key does not exist|neither store ha
 const NO_ERRORS = /^NodeVersionSupportWarning|^refused an infected upload$/
 /** A node goes on with a request that met a fault for this long, with its retries. */
 const AFTERMATH_MS = 40_000
+/** A zeroed file is found at its next view. The hourly cleanup takes minutes, and reports its first failure at its end. */
+const LOGGED_LATE = /^a cached file was damaged|^could not remove expired/
 /** A client may notice a kill this long after the node is back, since the soak's own process can be busy. */
 const NOTICED_MS = 2000
 const WARNING = 40
@@ -90,8 +92,7 @@ export class Errors {
     const counts = this.logged[status >= 500 ? 'replies' : 'others']
     const cause = Object.keys(CAUSES).find((each) => CAUSES[each].test(text))
     if (!cause && FILE_GONE.test(text)) return void this.#aboutGoneFiles.push({ text, counts })
-    // A zeroed file is found whenever it is next viewed.
-    const isLate = time > this.#calmFrom + AFTERMATH_MS && cause !== 'a cache file was zeroed'
+    const isLate = time > this.#calmFrom + AFTERMATH_MS && !LOGGED_LATE.test(msg)
     if (!cause || isLate || level > WARNING) this.#unexplained.push(text)
     else addTo(counts, cause)
   }

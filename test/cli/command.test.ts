@@ -15,7 +15,7 @@ const childrenOf = ({ pid }) =>
     .filter(([parent]) => parent === pid)
     .map(([, child]) => child)
 
-describe('the command', { needs: ['build'] }, (test) => {
+describe('the command', { needs: ['build', 'ps'] }, (test) => {
   test('--help and --version answer, and a wrong word or flag exits with 2', async () => {
     assert.match((await attache(['--help'])).output, /attache start.*attache init.*attache check.*attache vhost/s)
     assert.match((await attache(['--version'])).output, /^\d+\.\d+\.\d+\n$/)

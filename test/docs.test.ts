@@ -130,6 +130,17 @@ describe('docs: video', { needs: ['ffmpeg'] }, (test) => {
     const hevc = await film('a.mov', { args: '-pix_fmt yuv420p -c:v libx265 -x265-params log-level=none' })
     assert.equal(await outputOf(project({ 'main.js': code, 'tour.mov': hevc })), promised(code))
   })
+
+  const commonFields = claim('guides/common-fields', 'defineFields(')
+  test('common-fields.md shows, hides and erases what it says', async () => {
+    const files = {
+      'main.js': commonFields,
+      'me.jpg': await photo(),
+      'bill.pdf': pdf(),
+      'brand/logo.png': await photo(40, 20),
+    }
+    assert.equal(await outputOf(project(files)), promised(commonFields))
+  })
 })
 
 describe('docs: scripts', {}, (test) => {
@@ -226,17 +237,6 @@ describe('docs: scripts', {}, (test) => {
         await attache.close()`,
     }
     assert.equal(await outputOf(project(files)), 'between,first 2 2')
-  })
-
-  const commonFields = claim('guides/common-fields', 'defineFields(')
-  test('common-fields.md shows, hides and erases what it says', async () => {
-    const files = {
-      'main.js': commonFields,
-      'me.jpg': await photo(),
-      'bill.pdf': pdf(),
-      'brand/logo.png': await photo(40, 20),
-    }
-    assert.equal(await outputOf(project(files)), promised(commonFields))
   })
 
   const captions = claim('guides/presets', 'captions:')

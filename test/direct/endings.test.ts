@@ -33,18 +33,28 @@ describe('a direct upload that ends badly', withMinio, (test) => {
     await holdsOnly()
   })
 
-  test('is a 404, and no failure of the store, if a delete removes its copy at once', async ({ minio }) => {
-    const { a, b, proxy, place, infoOf, holdsOnly } = await cluster(minio)
-    const upload = await staged(a, noise(100))
-    const { path } = await infoOf(upload)
-    const isLookAtCopy = (call) => call.method === 'HEAD' && proxy.calls.some(({ isCopy }) => isCopy)
-    // This delete leaves the upload's folder, as one that has not got so far yet does.
-    const { attache } = instance({ '*': { SECRET_KEY: SECRET, FOG_CONFIG: place.fog } }, { inlineJob: true })
-    before(proxy, isLookAtCopy, () => attache.delete(path))
-    await assertError(await upload.finish(a), 404, 'not_found')
-    assert.equal(await b.status(path), 404)
-    await holdsOnly()
-  })
+  const moments = {
+    'is read': (call) => call.method === 'GET' && call.path.includes('/direct/') && call.headers.range,
+    'is copied': (call) => call.isCopy,
+    'has just been copied': (call, calls) => call.method === 'HEAD' && calls.some(({ isCopy }) => isCopy),
+  }
+  for (const [moment, isNow] of Object.entries(moments)) {
+    test(`is a 404, and no failure of the store, if the app deletes it as it ${moment}`, async ({ minio }) => {
+      const { a, b, proxy, place, infoOf, holdsOnly } = await cluster(minio)
+      const upload = await staged(a, noise(100))
+      const { path } = await infoOf(upload)
+      const { attache } = instance({ '*': { SECRET_KEY: SECRET, FOG_CONFIG: place.fog } }, { inlineJob: true })
+      // The delete has removed the file and its staged bytes, and has not come to the upload's records yet.
+      async function deleteMost() {
+        await attache.delete(path)
+        await place.store.delete(`.attache/direct/${upload.upload.split('.')[0]}/file`)
+      }
+      before(proxy, (call) => isNow(call, proxy.calls), deleteMost)
+      await assertError(await upload.finish(a), 404, 'not_found')
+      assert.equal(await b.status(path), 404)
+      await holdsOnly()
+    })
+  }
 
   test('gives its receipt again if a cancel came just too late', async ({ minio }) => {
     const { a, b, proxy, holdsOnly } = await cluster(minio)

@@ -88,7 +88,11 @@ export class DirectFinisher {
     } catch (error) {
       // Another node may have finished the upload, and removed the files that this node was reading.
       outcome = await staging.read('outcome')
-      if (!outcome && !isRefusal(error)) throw (await staging.read('info')) ? error : noSuchUpload()
+      if (!outcome && !isRefusal(error)) {
+        if (!(await staging.read('info'))) throw noSuchUpload()
+        // A delete removes the bytes before the records. Whichever step missed those bytes, the store is not at fault.
+        if (!(await host.markers.has(path))) throw error
+      }
       refusal = error
       outcome ??= await staging.refuse(info)
     }
@@ -129,7 +133,7 @@ export class DirectFinisher {
     async function place(contentType: string): Promise<StoredFile> {
       // These errors are returned, and not thrown, to tell `guard` that no write of this request can still arrive.
       const result = await lateWrites.guard(host, path, 'store', ({ onRetried }) =>
-        copyStaged({ store, markers, staging, source, path, contentType, onRetried }).catch((error: unknown) => {
+        copyStaged({ store, staging, source, path, contentType, onRetried }).catch((error: unknown) => {
           if (error instanceof NeedsAnotherRequest) return error
           if (error instanceof Conflict) return changed()
           throw error

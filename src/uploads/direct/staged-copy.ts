@@ -2,7 +2,6 @@ import { Conflict, StoreError } from '../../defog/errors'
 import { isPartReplaced, isUploadGone } from '../../defog/stores/multipart'
 import type { CopyOptions, CopySource, OpenUpload, StoredFile, UploadedPart } from '../../defog/stores/store'
 import { partCount, partRange } from '../../protocol/direct'
-import type { DeleteMarkers } from '../../storage/markers'
 import type { Staging } from '../../storage/staging'
 import type { StoreFolder } from '../../storage/store-folder'
 import { eachAtOnce } from '../../util/each-at-once'
@@ -31,7 +30,6 @@ interface Copy extends CopyOptions {
   /** The staged file, in the version that was checked. */
   source: CopySource
   path: string
-  markers: DeleteMarkers
 }
 
 /** Finds or begins the copy's multipart upload, which all requests for this file share. */
@@ -94,16 +92,12 @@ async function copyInParts(copy: Copy): Promise<boolean> {
   return true
 }
 
-/**
- * Copies a staged file to its path, inside the store. Gives undefined if a delete has removed the copy already. A large file may
- * throw `NeedsAnotherRequest` before it is done.
- */
-export async function copyStaged(copy: Copy): Promise<StoredFile | undefined> {
+/** Copies a staged file to its path, inside the store. A large file may throw `NeedsAnotherRequest` before it is done. */
+export async function copyStaged(copy: Copy): Promise<StoredFile> {
   const { store, staging, source, path } = copy
   const done = source.size > COPY_LIMITS.wholeBytes && (await copyInParts(copy))
   if (!done) await staging.multipart.copy(source, store.keyOf(path), copy)
   const stored = await store.head(path)
-  if (!stored && (await copy.markers.has(path))) return undefined
   if (stored?.size !== source.size)
     throw new StoreError(store.keyOf(path), 'copy to', 'the copy is missing, or not whole')
   return stored

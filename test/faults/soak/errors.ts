@@ -17,7 +17,7 @@ const CAUSES = {
   'a cache file was zeroed': /a cached file was damaged/,
 }
 /** What a node logs if a file goes while it works on it. That counts as a cause only if the soak has deleted the file. */
-const FILE_GONE = /it has gone|The specified key does not exist|neither store has these files|a reply was cut off \| $/
+const FILE_GONE = /it has gone|neither store has these files|a reply was cut off \| $/
 /** The AWS SDK warns about Node 20, and the soak uploads a virus on purpose. */
 const NO_ERRORS = /^NodeVersionSupportWarning|^refused an infected upload$/
 /** A node goes on with a request that met a fault for this long, with its retries. */

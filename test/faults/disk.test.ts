@@ -1,14 +1,32 @@
 import assert from 'node:assert/strict'
-import { randomBytes } from 'node:crypto'
+import { pbkdf2, randomBytes } from 'node:crypto'
 import { rmSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Draft } from '../../src/defog/cache/draft'
 import { api, instance, token } from '../support/api'
 import { assertQuarters, bytesOf, photo } from '../support/pictures'
 import { startCli } from '../support/processes'
 import { localPlace } from '../support/services'
-import { assertError, bytesIn, describe, eventually, filesIn, sleep, tempDir } from '../support/suite'
+import { after, assertError, bytesIn, describe, eventually, filesIn, sleep, tempDir } from '../support/suite'
+import { clip, padded } from '../video/fixtures'
 
 const binary = (length) => randomBytes(length).fill(1, 0, 16)
+
+/** The file must be long enough for its type to be known before its last bytes. */
+async function assertRefusedIfWiped(bytes) {
+  const place = localPlace()
+  const server = instance({ '*': { FOG_CONFIG: place.fog } })
+  const cache = join(server.localDir, 'cache')
+  async function* body() {
+    yield bytes.subarray(0, -10)
+    await eventually(() => assert.equal(filesIn(cache).length, 1), 5)
+    rmSync(cache, { recursive: true })
+    yield bytes.subarray(-10)
+  }
+  await assertError(await server.put(ReadableStream.from(body())), 503, 'busy', /cache was cleared/)
+  assert.deepEqual(await place.keys(), [])
+  assert.equal((await server.upload(bytes)).bytes, bytes.length)
+}
 
 describe('the cache on a bad day', {}, (test) => {
   test('wiped again and again under load, it gives right answers or a 503', async () => {
@@ -37,6 +55,25 @@ describe('the cache on a bad day', {}, (test) => {
     assert.deepEqual(await bytesOf(await server.view(path)), bytes)
   })
 
+  test('wiped while a picture arrives, it gives a 503 and keeps nothing', async () => {
+    await assertRefusedIfWiped(await photo(1400, 900))
+  })
+
+  test('wiped after an upload has made its file and before it has opened it, it gives a 503', async () => {
+    const server = instance()
+    const cache = join(server.localDir, 'cache')
+    const { open } = Draft.prototype
+    after(() => (Draft.prototype.open = open))
+    Draft.prototype.open = function () {
+      // Node opens files in its four threads, so this work makes the opening wait.
+      for (let thread = 0; thread < 4; thread++) pbkdf2('', '', 1e6, 8, 'sha256', () => {})
+      const opening = open.call(this)
+      rmSync(cache, { recursive: true })
+      return opening
+    }
+    await assertError(await server.put(binary(100)), 503, 'busy', /cache was cleared/)
+  })
+
   test('a truncated original, size or working copy is never served, and the store keeps the whole', async () => {
     const [server, bytes] = [instance(undefined, { limits: { hotBytes: 1 } }), await photo(2400, 1600)]
     const { path } = await server.upload(bytes, 'a.jpg')
@@ -63,6 +100,12 @@ describe('the cache on a bad day', {}, (test) => {
     )
     for (const geometry of ['50', '1500']) await assertQuarters(await server.view(receipts[0].path, geometry))
     assert.ok(bytesIn(join(server.localDir, 'cache')) <= 20_000)
+  })
+})
+
+describe('the cache on a bad day, with video', { needs: ['ffmpeg'] }, (test) => {
+  test('wiped while a video arrives, it gives a 503 and keeps nothing', async () => {
+    await assertRefusedIfWiped(Buffer.concat([...padded(await clip('a.mp4'), 4e6)]))
   })
 })
 

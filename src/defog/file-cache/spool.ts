@@ -5,6 +5,7 @@ import { addToCrc, crcOfFile } from '../cache/checksum'
 import { now } from '../cache/clocks'
 import { stampFile, statFile } from '../cache/disk'
 import type { Draft } from '../cache/draft'
+import { errnoOf } from '../errors'
 import { withRoom } from '../full-disk'
 import { type FoundFile, type Mirror, remoteStatOf } from '../mirror'
 import { writeAll } from '../write-all'
@@ -60,7 +61,9 @@ export class Spool {
         yield value
       }
     }
-    this.#handle = await withRoom(() => this.#draft.open())
+    this.#handle = await withRoom(() => this.#draft.open()).catch((error: unknown) => {
+      throw errnoOf(error) === 'ENOENT' ? lost() : error
+    })
     await writeAll(this.#handle, take.call(this))
     if (reserved !== this.size) this.#draft.reserve(this.size, true)
   }

@@ -20,6 +20,11 @@ export interface Examination extends FileMetadata {
   failure?: unknown
 }
 
+interface ExamineOptions {
+  signal?: AbortSignal | undefined
+  mustDecode: boolean
+}
+
 interface Needs {
   renderer: Renderer
   metadata: MetadataReader
@@ -57,7 +62,22 @@ export class Examiner {
     type: string,
     path: string,
     elsewhere: () => Promise<Ranges>,
-    { signal, mustDecode }: { signal?: AbortSignal | undefined; mustDecode: boolean },
+    options: ExamineOptions,
+  ): Promise<Examination> {
+    try {
+      return await this.#examine(spool, type, path, elsewhere, options)
+    } finally {
+      // If the cache was cleared meanwhile, neither a result nor an error says anything about the file.
+      if (spool.md5 && (isTimed(type) || decoderFor(type))) spool.checkWhole()
+    }
+  }
+
+  async #examine(
+    spool: Spool,
+    type: string,
+    path: string,
+    elsewhere: () => Promise<Ranges>,
+    { signal, mustDecode }: ExamineOptions,
   ): Promise<Examination> {
     const { renderer, metadata, settings } = this.needs
     const { limits, logger } = settings
@@ -88,7 +108,6 @@ export class Examiner {
         if (!signal?.aborted) logger.warn({ path, type, err }, 'cannot decode an upload, so it gets no placeholder')
       }
     }
-    spool.checkWhole()
     return examination
   }
 

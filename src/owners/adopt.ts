@@ -1,8 +1,8 @@
 import { noFileAt } from '../protocol/errors'
 import { ownerOf } from '../storage/file-states'
-import { isOwn } from '../storage/host'
+import { isOwn, storedSize } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
-import { type OwningHost, storedSize } from './owning-host'
+import type { OwningHost } from './owning-host'
 import type { Quotas } from './quotas'
 
 export interface Adopted {

@@ -1,9 +1,10 @@
 // Ends the record of an open upload, whether its request has ended or its process has died.
 import { discardFile } from '../lifecycle/cleanups'
+import { storedSize } from '../storage/host'
 import type { OpenUpload } from '../storage/open-uploads'
 import type { OwnedFile } from '../storage/owner-records'
 import { eachDespiteFailures } from '../util/despite-failures'
-import { type OwningHost, storedSize } from './owning-host'
+import type { OwningHost } from './owning-host'
 
 /** No write of a dead process arrives later than this. */
 const DEAD_AFTER_MS = 30 * 60_000

@@ -2,9 +2,9 @@
 
 import type { DeleteHook } from '../lifecycle/delete-hook'
 import type { Peers } from '../lifecycle/peers'
-import { isOwn } from '../storage/host'
+import { isOwn, storedSize } from '../storage/host'
 import { eachAtOnce } from '../util/each-at-once'
-import { type OwningHost, storedSize } from './owning-host'
+import type { OwningHost } from './owning-host'
 
 interface Needs {
   hook: DeleteHook

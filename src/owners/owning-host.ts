@@ -14,8 +14,3 @@ export function owningHost(host: Host, what: string): OwningHost {
     `${what} needs a host with FIELDS or QUOTA, which records whose its files are.`,
   )
 }
-
-/** The file's size, or undefined if neither store has it. */
-export async function storedSize({ store, backup }: Host, path: string): Promise<number | undefined> {
-  return ((await store.head(path)) ?? (await backup?.head(path)))?.size
-}

@@ -1,7 +1,7 @@
 // Removes the records of files that are in no store. A crash can leave one, and so can a file that is removed by hand.
 import { CLAIMS, idIn, readListed } from '../storage/file-states'
 import { HELD } from '../storage/holds'
-import type { Host } from '../storage/host'
+import { type Host, storedSize } from '../storage/host'
 import { BY_FILE, BY_OWNER } from '../storage/owner-records'
 import type { StoreFolder } from '../storage/store-folder'
 import { UNSAVED_LIFETIME_MS, type UnsavedSweep } from './unsaved'
@@ -9,12 +9,11 @@ import { UNSAVED_LIFETIME_MS, type UnsavedSweep } from './unsaved'
 /** Call it after a listing of all files. */
 export async function removeStrayRecords(host: Host, sweep: UnsavedSweep): Promise<void> {
   if (!host.owners) return
-  const isStored = async (path: string): Promise<unknown> => (await host.store.head(path)) ?? host.backup?.head(path)
   const removeFrom = async (store: StoreFolder, folder: string, before: number): Promise<void> => {
     for await (const { path: name, lastModified } of store.list(folder)) {
       if (lastModified.getTime() > before || sweep.isNoted(idIn(name))) continue
       const record = await readListed(store, name)
-      if (record && !(await isStored(record.path))) await store.delete(name)
+      if (record && (await storedSize(host, record.path)) === undefined) await store.delete(name)
     }
   }
   // A hold is written before its file, so a younger one may belong to an upload that is still running.

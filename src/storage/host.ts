@@ -106,3 +106,8 @@ export const isOwn = (host: Host, path: string): boolean => !host.isForeign(path
 
 /** Whether the host writes sizes or converted videos to its store. */
 export const keepsSizes = (host: Host): boolean => host.storeSizes || videoPresetsOf(host).length > 0
+
+/** The file's size, or undefined if neither store has it. */
+export async function storedSize({ store, backup }: Host, path: string): Promise<number | undefined> {
+  return ((await store.head(path)) ?? (await backup?.head(path)))?.size
+}

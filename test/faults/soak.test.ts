@@ -17,6 +17,7 @@ const INJECTED = [
   'holds',
   'erasures',
   'uploads over a quota',
+  'marked sizes',
   'kills during saves and sweeps',
 ]
 

@@ -60,12 +60,15 @@ export class Files {
     this.deleted.push(file)
   }
 
-  /** Views the original, or with `width` a size. Only what was known before the request began is held against it. */
-  async view(node, file, width, query) {
+  /**
+   * Views the original, or with `width` a size, and gives its bytes if it is served. Only what was known before the request
+   * began is held against it.
+   */
+  async view(node, file, width, { preset, ...query } = {}) {
     const gone = file.goneFrom?.get(node)
     // Until the delete reaches the store, a 404 for a file with no receipt may only mean that it is not written yet.
     const isFinal = file.goneFrom && (file.stored || this.store.deleted.has(file.path))
-    const response = await node.view(file.path, String(width || 'original'), query)
+    const response = await node.view(file.path, String(preset ?? (width || 'original')), query)
     const bytes = await bytesOf(response).catch((error) => {
       // A large original is read from the store as it is sent, so a delete may cut it off.
       const isLarge = Number(response.headers.get('content-length')) === LARGE_BYTES
@@ -83,5 +86,6 @@ export class Files {
       ? (await sizeOf(bytes).catch(() => {})) === `${width}x${(width * 3) / 4}`
       : hashOf(bytes) === file.hash
     assert.ok(isWhole, `${nameOf(file)} is altered on ${node.name}${bytes.some(Boolean) ? '' : ': it is all zeros'}`)
+    return bytes
   }
 }

@@ -51,6 +51,10 @@ export async function operationsOn(run, store, nodes, media) {
     const file = list[placeIn(list)] ?? live[0]
     return files.view(node, file, file.geometry && random(2) && anyWidth(), media && !random(8) ? { dense: 1 } : {})
   }
+  function viewCard(node) {
+    const file = any(live.filter(({ geometry }) => geometry).slice(-20))
+    return file ? media.viewCard(node, files, file) : upload(node)
+  }
   const remove = () => files.delete(live.splice(placeIn(live), 1)[0])
   const tus = tusOperations(run, { files, store, nodes, anyNode, content })
   const direct = run.cli ? undefined : directOperations(run, { files, store, nodes, anyNode, content })
@@ -66,6 +70,7 @@ export async function operationsOn(run, store, nodes, media) {
     [direct?.cancel, direct ? 1 : 0],
     [media?.uploadVirus, media ? 1 : 0],
     [(node) => media.viewSource(node, anyWidth()), media ? 2 : 0],
+    [viewCard, media ? 3 : 0],
   ].flatMap(([operation, weight]) => Array(weight).fill(operation))
   const races = [
     faults.has('refuse') && tus.refusedReceipt,

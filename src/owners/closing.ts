@@ -16,8 +16,16 @@ export function ownedFile({ path, owner, bytes, at, tus }: OpenUpload): OwnedFil
   return { v: 1, path, owner, bytes, at, tus }
 }
 
-/** Makes the file's record agree with the store, and then removes the open one. */
-export async function closeUpload(host: OwningHost, upload: OpenUpload, record: RecordState): Promise<void> {
+/**
+ * Makes the file's record agree with the store, and then removes the open one. If the file may still arrive, the open record
+ * stays and holds no room. An erasure finds the file through it, and so does `closeOldUploads`.
+ */
+export async function closeUpload(
+  host: OwningHost,
+  upload: OpenUpload,
+  record: RecordState,
+  { mayArriveLate = false } = {},
+): Promise<void> {
   const { files, uploads } = host.owners
   const bytes = record === 'written' ? undefined : await storedSize(host, upload.path)
   const file = { ...ownedFile(upload), ...(bytes !== undefined && { bytes }) }
@@ -30,7 +38,7 @@ export async function closeUpload(host: OwningHost, upload: OpenUpload, record: 
   const mayHaveRecord = record !== 'absent' || bytes !== undefined
   if (mayHaveRecord && (await storedSize(host, file.path)) === undefined)
     await files.remove({ ...file, tus: undefined })
-  await uploads.remove(upload)
+  await (mayArriveLate ? uploads.write({ ...upload, until: Date.now() - 1 }) : uploads.remove(upload))
 }
 
 /** Closes the uploads that dead processes have left open, and those that have expired. */

@@ -30,6 +30,8 @@ export interface Intake {
   measure(body: AsyncIterableIterator<Uint8Array>): AsyncIterableIterator<Uint8Array>
   /** Records the stored file. If this throws, the file must get no receipt. */
   record(): Promise<void>
+  /** Call this if the upload has failed, and an attempt to write its file may still reach the store. */
+  expectLateWrite(): void
   /** Frees the room of an upload that failed. It never throws. */
   end(): Promise<void>
 }
@@ -47,6 +49,7 @@ const NO_OWNER: Intake = {
   reserve: async () => {},
   measure: (body) => body,
   record: async () => {},
+  expectLateWrite: () => {},
   end: async () => {},
 }
 
@@ -76,7 +79,7 @@ export class Intakes {
     const wasErased = this.#watchForErasure(host, owner)
     const at = Date.now()
     let reservation: Reservation | undefined
-    let [isStaged, isErased] = [false, false]
+    let [isStaged, isErased, mayArriveLate] = [false, false, false]
     let record: RecordState = 'absent'
 
     return {
@@ -102,12 +105,15 @@ export class Intakes {
         if (isErased || isDeleted) throw erased()
         record = 'written'
       },
+      expectLateWrite: () => {
+        mayArriveLate = true
+      },
       end: async () => {
         if (!reservation) return
         await reservation.stop()
         const { upload } = reservation
         const closed = this.#inBackground(async () => {
-          await closeUpload(host, upload, record)
+          await closeUpload(host, upload, record, { mayArriveLate })
           if (isStaged && record === 'written') await host.owners.uploads.remove({ ...upload, writer: STAGED })
           if (isErased) await removeIdleAccount(host, owner)
         })

@@ -132,6 +132,7 @@ export class Uploads {
       } catch (error) {
         // A write that failed with a `StoreError` may still have created the file.
         const landed = written.status === 'fulfilled'
+        if (retried || (!landed && error instanceof StoreError)) intake.expectLateWrite()
         if (landed || upload.grant.field || error instanceof StoreError)
           await cleanups.discard(host, path, { wait: landed })
         throw error

@@ -32,8 +32,11 @@ export function startOwners({ random, count, createOnly, errors }, store, bucket
 
   async function uploads() {
     const results = await Promise.allSettled(Array.from({ length: AT_ONCE }, () => upload(subject)))
-    const stored = (await storedOf(subject)).length * SIZE
-    if (createOnly) assert.ok(stored <= QUOTA, `${subject.name} has ${stored} bytes`)
+    // A write that lands after its upload has failed, or after its file's delete, takes no room when it lands. It is removed later.
+    const isLeftover = (path) => store.landedLate.has(path) && !subject.files.has(path)
+    const stored = (await storedOf(subject)).filter((path) => !isLeftover(path))
+    const names = stored.map((path) => (subject.files.has(path) ? path : `${path} (no receipt, or deleted)`))
+    if (createOnly) assert.ok(stored.length * SIZE <= QUOTA, `${subject.name} is over the quota: ${names.join(', ')}`)
     for (const { reason } of results) if (reason) throw reason
   }
 

@@ -1,6 +1,7 @@
 // The parts that convert videos. They exist only if a host has a video preset.
 import { join } from 'node:path'
 import type { Settings } from '../config/options'
+import { NoCloudFile } from '../defog/errors'
 import { Runner } from '../lifecycle/runner'
 import { Conversions } from '../media/video/conversions/conversions'
 import { Converter, type ConverterNeeds } from '../media/video/conversions/converter'
@@ -52,7 +53,7 @@ export function videoPartsFor(hosts: ReadonlyMap<string, Host>, needs: Needs): V
       background.run('start the conversion of a video', () =>
         views.status(host, path, name).catch((error: unknown) => {
           // The picture is a still one, or has been deleted.
-          if (!(error instanceof AttacheError && error.status < 500)) throw error
+          if (!(error instanceof NoCloudFile) && !(error instanceof AttacheError && error.status < 500)) throw error
         }),
       )
     }

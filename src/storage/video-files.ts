@@ -30,6 +30,8 @@ export class VideoFiles {
     private readonly store: StoreFolder,
     original: string,
     name: string,
+    /** Called when a write of the record may still reach the store later, because it was retried or has failed. */
+    private readonly onRetried?: () => void,
   ) {
     const stem = sizesFolderOf(store, original) + VIDEO_PREFIX + name
     this.path = `${stem}.mp4`
@@ -50,9 +52,10 @@ export class VideoFiles {
     // On S3 the version follows from the content, so each write differs by a random text.
     const bytes = Buffer.from(JSON.stringify({ ...record, nonce: randomHex(6) }))
     try {
-      return (await this.store.writeBytes(this.#recordPath, bytes, { ifVersion })).version
+      return (await this.store.writeBytes(this.#recordPath, bytes, { ifVersion, onRetried: this.onRetried })).version
     } catch (error) {
       if (error instanceof Conflict) return undefined
+      this.onRetried?.()
       throw error
     }
   }

@@ -87,7 +87,8 @@ export class Converter {
     if (await files.result()) return files.removeRecord()
     // An error is returned, and not thrown, to tell `guard` that no write is on its way.
     const outcome = await this.needs.lateWrites.guard(host, file.path, 'sizes', async (report) => {
-      const turn = await Turn.take(files, job, this.#closing.signal)
+      const guarded = new VideoFiles(host.store, file.path, name, report.onRetried)
+      const turn = await Turn.take(guarded, job, this.#closing.signal)
       return turn && this.#inTurn(order, files, turn, { ffmpeg, report })
     })
     // An upload that is refused is removed with no delete marker.

@@ -26,6 +26,8 @@ const LOCK_WAIT_MS = 600_000
 /** How long the last reply waits for the upload's pieces to be deleted. There may be thousands of pieces. */
 const REMOVAL_WAIT_MS = 10_000
 
+const ended = (): AttacheError => new AttacheError('not_found', 'The upload was refused or terminated.')
+
 const reservationOf = ({ id, folder }: Staged, { path, grant, created }: Info): StagedUpload => ({
   path,
   grant,
@@ -122,7 +124,7 @@ export class TusUploads {
       await staged.load()
       const { info, receipt, offset: size } = staged
       if (receipt) return
-      if (!info) throw new AttacheError('not_found', 'The upload was refused or terminated.')
+      if (!info) throw ended()
       // In a store without create-only writes, a shorter piece from another node may have replaced one of ours.
       if (size < (info.size ?? size)) throw offsetConflict()
       const { path, grant } = info
@@ -136,9 +138,10 @@ export class TusUploads {
       } catch (error) {
         const isRefused = error instanceof AttacheError && error.status < 500
         if (isRefused) await staged.remove()
-        // Another node may have finished the upload, and removed the pieces that this node was reading.
-        else if (assembly) await staged.load().catch(() => {})
-        if (isRefused || !staged.receipt) throw error
+        // Another node may have finished or refused the upload, and removed the pieces that this node was reading.
+        else if (assembly || error instanceof AttacheError) await staged.load().catch(() => {})
+        if (isRefused) throw error
+        if (!staged.receipt) throw staged.info ? error : ended()
       } finally {
         await upload.body.return(undefined)
       }

@@ -7,7 +7,6 @@ import { bytesIn, eventually, filesIn, sleep } from '../../support/suite'
 import { checkNothingStaged, openUploadsIn } from './direct'
 import { hashOf, nameOf } from './files'
 import { CACHE_BYTES, REVALIDATE_MS } from './nodes'
-import { checkStoredSizes } from './sizes'
 
 export async function checkAfterwards(files, nodes, { buckets, minio }) {
   const unfinished = () =>
@@ -21,7 +20,6 @@ export async function checkAfterwards(files, nodes, { buckets, minio }) {
     const back = files.deleted.filter(({ path }) => keys.has(path)).map(nameOf)
     assert.ok(back.length === 0, `${back.length} came back, and are in a bucket: ${back.slice(0, 5).join(', ')}`)
   }, 30)
-  const sizes = await checkStoredSizes(files, buckets[0])
   await sleep(REVALIDATE_MS)
 
   await inParallel(8, files.deleted, async (file) => {
@@ -50,5 +48,4 @@ export async function checkAfterwards(files, nodes, { buckets, minio }) {
       assert.ok(bytesIn(root) <= CACHE_BYTES)
     }, 5)
   }
-  return sizes
 }

@@ -15,10 +15,13 @@ const folderOf = ({ path }) => `${FOLDER}${createHash('sha256').update(path).dig
 export async function checkStoredSizes(files, bucket) {
   const keys = await eventually(async () => {
     const found = await bucket.keys(FOLDER)
-    const left = files.deleted.filter((file) => found.some((key) => key.startsWith(folderOf(file)))).map(nameOf)
+    const left = files.deleted.flatMap((file) => {
+      const folder = folderOf(file)
+      return found.filter((key) => key.startsWith(folder)).map((key) => `${key} of ${nameOf(file)}`)
+    })
     assert.ok(
       left.length === 0,
-      `${left.length} deleted files have sizes in the bucket: ${left.slice(0, 5).join(', ')}`,
+      `${left.length} sizes of deleted files are in the bucket: ${left.slice(0, 5).join(', ')}`,
     )
     return found
   }, 30)

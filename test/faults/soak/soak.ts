@@ -10,6 +10,7 @@ import { checkLevels, sampleOf, socketsAtRest } from './levels'
 import { startMedia } from './media'
 import { startNodes } from './nodes'
 import { operationsOn } from './operations'
+import { checkStoredSizes } from './sizes'
 import { startStore } from './store'
 
 /** The faults that can be switched off. test/faults/README.md says what each does. */
@@ -122,6 +123,7 @@ export async function soak({
   async function checkNodes() {
     await check(() => media?.checkVideos(files, nodes))
     await check(() => checkAfterwards(files, nodes, store))
+    await check(() => checkStoredSizes(files, store.buckets[0]))
     await check(() => ({ levels: samples.map(checkLevels) }))
     if (operations >= LONG_RUN)
       await check(async () => ({ socketsAtRest: await Promise.all(nodes.map(socketsAtRest)) }))

@@ -7,7 +7,7 @@ import { pdf } from '../image/fixtures'
 import { api, instance, served } from '../support/api'
 import { installPacked } from '../support/packed'
 import { bytesOf, photo, sizeOf } from '../support/pictures'
-import { run, startCli } from '../support/processes'
+import { killOwn, run, startCli } from '../support/processes'
 import { assertError, describe, eventually } from '../support/suite'
 import { createTus } from '../support/tus'
 import { blackPng, clipChain, largePhoto, layeredDrawing, slowDrawing, slowPage, smallAnimation } from './heavy-files'
@@ -111,7 +111,7 @@ describe('renderers', { needs: ['prlimit'] }, (test) => {
     const renderer = await busyRenderer(program.child.pid)
     assert.doesNotMatch(readFileSync(`/proc/${renderer}/environ`, 'latin1'), /hunter2|LIMITS/)
     const other = takePhoto(server)
-    process.kill(renderer, 'SIGKILL')
+    killOwn(renderer)
     await assertError(await slow, 503, 'busy', /killed/)
     await other
     await assertError(await server.view(path, '1000'), 503, 'busy', TIME)

@@ -1,5 +1,7 @@
+import assert from 'node:assert/strict'
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { opened } from './open-hosts'
@@ -17,6 +19,15 @@ function killGroup(child, signal) {
   } catch {
     // It has ended already.
   }
+}
+
+const parentOf = (pid) => Number(/^PPid:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1])
+const isOwn = (pid) => pid > 1 && (parentOf(pid) === process.pid || isOwn(parentOf(pid)))
+
+/** Kills a process whose id a test has read somewhere. A wrong id is refused: 0, for one, would kill the whole test run. Linux only. */
+export function killOwn(pid) {
+  assert.ok(isOwn(pid), `This test did not start process ${pid}.`)
+  process.kill(pid, 'SIGKILL')
 }
 
 /** These may not be in use yet. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { instance } from '../support/api'
-import { launch } from '../support/processes'
+import { killOwn, launch } from '../support/processes'
 import { after, assertError, describe, eventually, ROOT, tempDir } from '../support/suite'
 import { clip, fileOf, made } from './fixtures'
 
@@ -54,7 +54,7 @@ describe('ffmpeg', { needs: ['ffmpeg', 'prlimit'], setUp: async () => ({ video: 
     const { ffmpegPath, started } = standIn()
     const reply = (await viewing(video, { ffmpegPath })).view()
     const program = await started()
-    process.kill(program.parent, 'SIGKILL')
+    killOwn(program.parent)
     await assertError(await reply, 503, 'busy')
     await ended(program)
   })

@@ -8,7 +8,7 @@ import { VideoFiles } from '../../src/storage/video-files'
 import { memoryStore } from '../../src/testing'
 import { api, SECRET } from '../support/api'
 import { bytesOf } from '../support/pictures'
-import { startCli } from '../support/processes'
+import { killOwn, startCli } from '../support/processes'
 import { localPlace, startRedis } from '../support/services'
 import { describe, eventually, filesIn, tempDir } from '../support/suite'
 import { film, HOST, probed, watchedFfmpeg } from './setting'
@@ -80,8 +80,8 @@ describe('the job of a conversion', { needs: ['ffmpeg', 'prlimit', 'redis-server
     const { ffmpeg, node, endsWhole } = cluster()
     let host = await node()
     await started(host, avi)
-    process.kill((await ffmpeg.run(1)).pid, 'SIGKILL')
-    process.kill((await ffmpeg.run(2)).parent, 'SIGKILL')
+    killOwn((await ffmpeg.run(1)).pid)
+    killOwn((await ffmpeg.run(2)).parent)
     for (const [number, signal] of [
       [3, 'SIGKILL'],
       [4, 'SIGTERM'],

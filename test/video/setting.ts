@@ -86,8 +86,9 @@ export function watchedFfmpeg({ slow = false, script = '' } = {}) {
 case "$*" in *faststart*) echo "$$ $PPID $*" >> ${log}; ${script}
   exec ${which('ffmpeg')} ${slow ? '-re' : ''} "$@";; esac
 exec ${which('ffmpeg')} "$@"`
+  // Only whole lines count, since the shell creates the log before it writes the first one.
   const runs = () =>
-    (existsSync(log) ? readFileSync(log, 'utf8').trim().split('\n') : []).map((line) => {
+    (existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(0, -1) : []).map((line) => {
       const [pid, parent, ...args] = line.split(' ')
       return { pid: Number(pid), parent: Number(parent), args }
     })

@@ -59,8 +59,10 @@ async function run({ name, args }) {
   console.log(
     `${failed ? 'FAIL' : 'ok  '} ${name}: ${passed} passed in ${((Date.now() - started) / 1000).toFixed(1)} s`,
   )
+  // The start of each failure comes first, since a long log is often shown only in part.
+  const summary = failed ? /FAIL .*(?:\n.*){3}/g : /^(?:SKIPPED|SLOW|SIZE) .*/gm
+  for (const [lines] of output.matchAll(summary)) console.log(`     ${lines.slice(0, 1000)}`)
   if (failed) console.log(output)
-  else for (const [line] of output.matchAll(/^(?:SKIPPED|SLOW|SIZE) .*/gm)) console.log(`     ${line}`)
 }
 
 // Tests spend much of their time waiting, so one process more than there are cores keeps the cores busy.

@@ -41,6 +41,7 @@ describe('the soak, in short', { needs: ['build', 'minio', 'redis-server', 'clam
         seed: 1,
         redis,
         createOnly: redis,
+        waitFor: INJECTED,
       })
       assert.ok(kept > 10 && deleted > 20, `${kept} kept, ${deleted} deleted`)
       assert.ok(storedSizes > 0, 'No size was stored.')

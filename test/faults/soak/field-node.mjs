@@ -26,7 +26,8 @@ async function sweep(request, response) {
   response.end(JSON.stringify(result))
 }
 
-createServer((request, response) => {
+// With Node's five seconds, a busy machine can close a connection just as the soak uses it again.
+createServer({ keepAliveTimeout: 120_000 }, (request, response) => {
   if (request.url !== '/sweep') return routes(request, response)
   sweep(request, response).catch((err) => {
     logger.warn({ status: 503, path: '/sweep', err }, 'the sweep failed')

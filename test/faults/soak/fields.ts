@@ -96,9 +96,9 @@ export async function startFields(run, store) {
     await any(nodes).kill()
   }
 
-  /** The tasks run until `isOver`, and for at least `leastSaves` saves and one erasure, unless the soak has failed. */
+  /** The tasks run until `isOver`, and for at least `leastSaves` saves, unless the soak has failed. */
   function tasks({ isOver, isPaused, hasFailed, leastSaves }) {
-    const ends = () => hasFailed() || (isOver() && saves >= leastSaves && owners.hasErased())
+    const ends = () => hasFailed() || (isOver() && saves >= leastSaves)
     const repeat = (work) => async () => {
       while (!ends()) await (isPaused() ? sleep(20) : work().catch(unlessExpected))
     }

@@ -40,23 +40,29 @@ export function sampleOf({ program: { child, output } }) {
   }
 }
 
-/** Compares the medians of the first and the second half of one node's samples, and gives them. */
-export function checkLevels(samples) {
+/**
+ * Compares the medians of the first and the second half of one node's samples, and gives them. The noisy levels count only in
+ * a long run. In a short one, a renderer may meet its first large photo in the second half, and grow by half.
+ */
+export function checkLevels(samples, isLong) {
   const halves = [samples.slice(0, samples.length / 2), samples.slice(samples.length / 2)]
   const medians = (field) => halves.map((half) => Math.round(median(half.flatMap((sample) => sample[field] ?? []))))
   const levels = Object.fromEntries(Object.keys(samples[0]).map((field) => [field, medians(field)]))
   const { megabytes, liveMegabytes, openFiles, sockets, renderers, largestRenderer } = levels
-  const grown = {
-    // A node that was restarted late is still warming up.
-    memory: megabytes[1] > megabytes[0] * 1.25 + 25,
+  const steady = {
     'live memory': !(liveMegabytes[1] <= liveMegabytes[0] * 1.1 + 10),
     'open files': openFiles[1] > openFiles[0] + 10,
+  }
+  const noisy = {
+    // A node that was restarted late is still warming up.
+    memory: megabytes[1] > megabytes[0] * 1.25 + 25,
     // They vary widely under load. `socketsAtRest` is the exact check.
     sockets: sockets[1] > sockets[0] * 2 + 15,
     renderers: renderers[1] > renderers[0] + 2,
     // A half with no renderer gives NaN, and no verdict.
     "a renderer's memory": largestRenderer[1] > largestRenderer[0] * 1.5,
   }
+  const grown = { ...steady, ...(isLong && noisy) }
   for (const [what, has] of Object.entries(grown)) assert.ok(!has, `Not level: ${what}. ${JSON.stringify(levels)}`)
   return levels
 }

@@ -62,7 +62,6 @@ export function startOwners({ random, count, createOnly, errors }, store, bucket
     else assert.notEqual(status, 404, `The released ${path} is not served`)
   }
 
-  let hasErased = false
   async function erase() {
     const erased = subject
     subject = newSubject()
@@ -72,16 +71,16 @@ export function startOwners({ random, count, createOnly, errors }, store, bucket
       .client.erase(erased.name)
       .finally(() => racing)
     count('erasures')
-    hasErased = true
   }
 
   let steps = 0
   async function step() {
+    // Steps that fail count too, or a slow machine would seldom get this far.
+    if (++steps % 6 === 0) return erase()
     await uploads()
     const path = any([...subject.files.keys()])
     if (path) await holdAndRelease(path)
     if (path && subject.files.delete(random(3) ? '' : path)) await anyNode().client.delete(path)
-    if (++steps % 4 === 0) await erase()
   }
 
   /** Ends by erasing every subject, so that the check of the fields finds only their own files. */
@@ -107,5 +106,5 @@ export function startOwners({ random, count, createOnly, errors }, store, bucket
       )
   }
 
-  return { tasks: [step], hasErased: () => hasErased, checkAfterwards }
+  return { tasks: [step], checkAfterwards }
 }

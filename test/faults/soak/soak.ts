@@ -20,7 +20,9 @@ const CLIENTS = 12
 const RACERS = 4
 const OPERATIONS_PER_RACE = 80
 const LEAST_SAVES = 20
-/** A shorter run does not wait for its nodes to come to rest, which can take minutes. */
+/** An event that has not come after this many further operations is not waited for. */
+const MOST_EXTRA_OPERATIONS = 10_000
+/** A shorter run has too few samples for the noisy levels, and does not wait for its nodes to come to rest, which can take minutes. */
 const LONG_RUN = 5000
 /** The forms run in bursts, which are counted in operations. Otherwise they would take half of the machine. */
 const FORM_BURSTS = { every: 2500, lasting: 700 }
@@ -28,7 +30,8 @@ const FORM_BURSTS = { every: 2500, lasting: 700 }
 /**
  * The faults come in the first two thirds. The last third shows whether descriptors and memory stay level.
  * `cli` is the built command to run, this checkout's by default. Without `createOnly`, the fields' nodes send no
- * conditions with their writes.
+ * conditions with their writes. The faults go on until each of the events in `waitFor` has been counted, since a short run
+ * could miss one by chance.
  */
 export async function soak({
   operations,
@@ -39,6 +42,7 @@ export async function soak({
   faults = FAULTS,
   cli,
   createOnly = true,
+  waitFor = [],
   onProgress,
 }) {
   for (const fault of faults) assert.ok(FAULTS.includes(fault), `${fault} is not one of ${FAULTS.join(', ')}`)
@@ -62,6 +66,9 @@ export async function soak({
   let calmFrom = Infinity
   let races = 0
   let failure
+  const hasDoneEnough = () => counts.done >= faultyOperations
+  const hasMetAll = () => waitFor.every((what) => injected[what])
+  const isOver = () => hasDoneEnough() && (hasMetAll() || counts.done >= faultyOperations + MOST_EXTRA_OPERATIONS)
 
   async function attempt(operation) {
     const calm = counts.done > calmFrom + 100
@@ -85,7 +92,7 @@ export async function soak({
     }
   }
   async function racer() {
-    while (!failure && counts.done < faultyOperations) {
+    while (!failure && !isOver()) {
       if (race && races * OPERATIONS_PER_RACE <= counts.done) await attempt(() => ++races && race())
       else await sleep(20)
     }
@@ -100,8 +107,7 @@ export async function soak({
   /** Runs the tasks to their ends. The first failure stops them all. */
   const together = (tasks) => Promise.all(tasks.map((task) => task().catch((error) => (failure ??= error))))
   async function faultyPart() {
-    const isOver = () => counts.done >= faultyOperations
-    const isPaused = () => !isOver() && counts.done % FORM_BURSTS.every >= FORM_BURSTS.lasting
+    const isPaused = () => !hasDoneEnough() && counts.done % FORM_BURSTS.every >= FORM_BURSTS.lasting
     const forms = fields?.tasks({ isOver, isPaused, hasFailed: () => failure, leastSaves: LEAST_SAVES }) ?? []
     await together([killsAndOutages, ...Array(RACERS).fill(racer), ...forms])
     await store.calmDown()
@@ -124,7 +130,7 @@ export async function soak({
     await check(() => media?.checkVideos(files, nodes))
     await check(() => checkAfterwards(files, nodes, store))
     await check(() => checkStoredSizes(files, store.buckets[0]))
-    await check(() => ({ levels: samples.map(checkLevels) }))
+    await check(() => ({ levels: samples.map((each) => checkLevels(each, operations >= LONG_RUN)) }))
     if (operations >= LONG_RUN)
       await check(async () => ({ socketsAtRest: await Promise.all(nodes.map(socketsAtRest)) }))
   }

@@ -136,11 +136,12 @@ export class TusUploads {
         await assembly?.catchUp()
         await staged.finish(await uploads.receiveAtKnownPath(host, upload, (range) => staged.content(range), context))
       } catch (error) {
-        const isRefused = error instanceof AttacheError && error.status < 500
-        if (isRefused) await staged.remove()
+        if (error instanceof AttacheError && error.status < 500) {
+          await staged.remove()
+          throw error
+        }
         // Another node may have finished or refused the upload, and removed the pieces that this node was reading.
-        else if (assembly || error instanceof AttacheError) await staged.load().catch(() => {})
-        if (isRefused) throw error
+        if (assembly || error instanceof AttacheError) await staged.load().catch(() => {})
         if (!staged.receipt) throw staged.info ? error : ended()
       } finally {
         await upload.body.return(undefined)

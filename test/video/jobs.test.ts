@@ -136,6 +136,19 @@ describe('the job of a conversion', { needs: ['ffmpeg', 'prlimit', 'redis-server
     })
   }
 
+  test('has its result hidden by a delete: at once on that node, and after revalidateAfter on another', async ({
+    avi,
+  }) => {
+    const { node, endsWhole } = cluster({ REVALIDATE_AFTER: '2' })
+    const [one, other] = await Promise.all([node(), node()])
+    const file = await started(one, avi)
+    await endsWhole(one)
+    for (const each of [one, other]) assert.equal(await each.status(file.path, 'clip'), 200)
+    await one.client.delete(file)
+    assert.equal(await one.status(file.path, 'clip'), 404)
+    await eventually(async () => assert.equal(await other.status(file.path, 'clip'), 404))
+  })
+
   test('leaves nothing if its host is killed, and the file is deleted before it starts again', async ({ avi }) => {
     const { ffmpeg, node, sizes, isIdle } = cluster()
     const [cwd, other] = [tempDir(), await node()]

@@ -20,13 +20,18 @@ export async function checkAfterwards(files, nodes, { buckets, minio }) {
     const back = files.deleted.filter(({ path }) => keys.has(path)).map(nameOf)
     assert.ok(back.length === 0, `${back.length} came back, and are in a bucket: ${back.slice(0, 5).join(', ')}`)
   }, 30)
+  // Without Redis, the other node may serve a deleted file for this long.
   await sleep(REVALIDATE_MS)
 
   await inParallel(8, files.deleted, async (file) => {
     for (const node of nodes) {
-      for (const geometry of file.geometry ? ['original', '40'] : ['original']) {
+      for (const geometry of ['original', file.geometry && '40', file.isVideo && 'clip'].filter(Boolean)) {
         const status = await node.status(file.path, geometry)
-        assert.equal(status, 404, `${nameOf(file)} came back: ${node.name} answers ${status} at the end`)
+        assert.equal(
+          status,
+          404,
+          `${nameOf(file)} came back: ${node.name} answers ${status} for ${geometry} at the end`,
+        )
       }
     }
   })

@@ -39,11 +39,21 @@ export async function startFields(run, store) {
   const any = (list) => list[random(list.length)]
   const anyNode = () => any(nodes.filter(({ up }) => up))
   let saves = 0
+  /** No sweep has been allowed to take a file that was stored after this time. */
+  let sweptUpTo = 0
 
   async function upload(tab) {
     const bytes = Buffer.concat([picture, randomBytes(8)])
     const options = { field: random(3) ? 'photos' : 'cover', subject: tab.user, name: 'photo.jpg' }
-    const receipt = await anyNode().client.upload(bytes, options)
+    const started = Date.now()
+    const receipt = await anyNode()
+      .client.upload(bytes, options)
+      .catch((error) => {
+        // These sweeps take files that are a second old, so a slow upload can lose its file before it has a receipt.
+        if (error.code !== 'not_found' || sweptUpTo < started) throw error
+        count('uploads swept before their receipt')
+      })
+    if (!receipt) return
     hashes.set(receipt.path, hashOf(bytes))
     receipts.push(receipt)
     // Some uploads are never saved, and are left to the sweep.
@@ -84,6 +94,7 @@ export async function startFields(run, store) {
 
   async function sweep() {
     const olderThan = Math.min(Date.now(), ...saveStarts.values()) - CLOCK_STEP_MS
+    sweptUpTo = Math.max(sweptUpTo, olderThan + CLOCK_STEP_MS)
     const { deleted } = await anyNode().sweep({ olderThan, used: random(3) ? undefined : records.paths })
     for (const path of deleted) count('files swept', assert.ok(!records.paths.includes(path), `${path} was swept`))
     await sleep(random(500))

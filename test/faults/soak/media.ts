@@ -65,9 +65,6 @@ export async function startMedia({ count }) {
       const { video: stream, seconds } = await probed(converted)
       assert.deepEqual([stream.codec_name, stream.width, Math.round(seconds)], ['h264', 40, 2], nameOf(file))
     })
-    for (const file of files.deleted.filter(({ isVideo }) => isVideo)) {
-      for (const node of nodes) assert.equal(await node.status(file.path, 'clip'), 404, `${nameOf(file)} came back`)
-    }
     return { videos: videos.length }
   }
 

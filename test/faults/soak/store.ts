@@ -13,7 +13,7 @@ export async function startStore({ faults, random, count }) {
   const minio = await startMinio()
   /** Faults that an operation has asked for, by key. They go ahead of the others. */
   const planned = new Map()
-  /** The paths whose delete has reached the first bucket. */
+  /** The paths whose delete has reached the first bucket, or one of the fields' buckets. */
   const deleted = new Set()
   /** How many writes have landed on each key after their sender had given up. */
   const landedLate = new Map()
@@ -45,7 +45,7 @@ export async function startStore({ faults, random, count }) {
     pageFor: pageInTurn,
     faultFor: ({ method, key }) => (calm ? undefined : (planned.get(key)?.(method) ?? faultInTurn(method))),
     onLanded({ method, bucket, key, held, senderGone }) {
-      if (method === 'DELETE' && bucket === buckets[0].fog.bucket && !key.startsWith('.attache/')) deleted.add(key)
+      if (method === 'DELETE' && bucket !== buckets[1].fog.bucket && !key.startsWith('.attache/')) deleted.add(key)
       if (held && deleted.has(key)) count("held writes that landed after their file's delete")
       if (!held || !senderGone) return
       count('held writes that landed with their sender gone')

@@ -20,7 +20,8 @@ export function startOwners({ random, count, createOnly, errors }, store, bucket
   let subject = newSubject()
 
   async function upload({ name, files }) {
-    const bytes = randomBytes(SIZE)
+    // A random start would now and then pass for a sound or a video.
+    const bytes = randomBytes(SIZE).fill(1, 0, 16)
     const params = { ...paramsOf(name, { quota: QUOTA }), file: `${name}-a.bin` }
     // An unfinished tus upload holds its room for a day, so the last check could not wait for it.
     const reply = await any([WAYS.body, WAYS['a body of unknown length']])(anyNode(), bytes, params)
